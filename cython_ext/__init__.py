@@ -1,0 +1,1 @@
+"""Compiled kernels on fixed-size arrays. No policy, no I/O."""

@@ -1,0 +1,1 @@
+"""Bytes and files to measurements, and solutions back to bytes."""

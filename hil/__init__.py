@@ -1,0 +1,1 @@
+"""The bench: a simulated world, and evaluation against truth."""

@@ -1,0 +1,1 @@
+"""The `navcore` command: configuration, the run loop and reports."""

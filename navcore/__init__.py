@@ -1,0 +1,1 @@
+"""navcore: measurements in, positions with protection levels out."""

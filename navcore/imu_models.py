@@ -1,0 +1,66 @@
+"""IMU error figures in the units of datasheets, and the named models."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from msgspec import Meta, Struct
+
+Figure: TypeAlias = Annotated[float, Meta(gt=0.0, le=1e5)]
+ImuName: TypeAlias = Literal["stim300", "ellipse2", "automotive", "consumer"]
+
+
+class ImuModel(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """One-sigma errors of each axis. A bias is a turn-on constant plus a Gauss-Markov drift."""
+
+    velocity_random_walk_mps_per_sqrt_h: Figure
+    acc_bias_stability_mg: Figure
+    acc_bias_repeatability_mg: Figure
+    angle_random_walk_deg_per_sqrt_h: Figure
+    gyro_bias_stability_deg_per_h: Figure
+    gyro_bias_repeatability_deg_per_h: Figure
+    acc_bias_time_constant_s: Figure = 3600.0
+    gyro_bias_time_constant_s: Figure = 3600.0
+    gyro_scale_error_pct: Annotated[float, Meta(ge=0.0, le=10.0)] = 0.0
+
+
+IMU_MODELS: dict[str, ImuModel] = {
+    # Table 4.1 of Nagai's dissertation, with its misprinted gyro repeatability corrected.
+    "stim300": ImuModel(
+        velocity_random_walk_mps_per_sqrt_h=0.07,
+        acc_bias_stability_mg=0.05,
+        acc_bias_repeatability_mg=0.75,
+        angle_random_walk_deg_per_sqrt_h=0.15,
+        gyro_bias_stability_deg_per_h=0.5,
+        gyro_bias_repeatability_deg_per_h=4.0,
+    ),
+    "ellipse2": ImuModel(
+        velocity_random_walk_mps_per_sqrt_h=0.033,
+        acc_bias_stability_mg=0.014,
+        acc_bias_repeatability_mg=0.14,
+        angle_random_walk_deg_per_sqrt_h=0.15,
+        gyro_bias_stability_deg_per_h=7.0,
+        gyro_bias_repeatability_deg_per_h=70.0,
+    ),
+    # Classes of MEMS parts as they behave in a car, not any one datasheet.
+    "automotive": ImuModel(
+        velocity_random_walk_mps_per_sqrt_h=0.3,
+        acc_bias_stability_mg=1.0,
+        acc_bias_repeatability_mg=15.0,
+        angle_random_walk_deg_per_sqrt_h=0.6,
+        gyro_bias_stability_deg_per_h=20.0,
+        gyro_bias_repeatability_deg_per_h=500.0,
+        acc_bias_time_constant_s=600.0,
+        gyro_bias_time_constant_s=600.0,
+        gyro_scale_error_pct=0.5,
+    ),
+    "consumer": ImuModel(
+        velocity_random_walk_mps_per_sqrt_h=0.6,
+        acc_bias_stability_mg=2.0,
+        acc_bias_repeatability_mg=20.0,
+        angle_random_walk_deg_per_sqrt_h=1.5,
+        gyro_bias_stability_deg_per_h=60.0,
+        gyro_bias_repeatability_deg_per_h=1800.0,
+        acc_bias_time_constant_s=300.0,
+        gyro_bias_time_constant_s=300.0,
+        gyro_scale_error_pct=1.0,
+    ),
+}

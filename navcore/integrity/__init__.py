@@ -1,0 +1,1 @@
+"""Protection levels, alerts, and the account of them."""

@@ -1,0 +1,1 @@
+"""Covariance studies, run through the same filter and models as a drive."""

@@ -1,0 +1,105 @@
+"""Everything that a user can set. Each class is one section of the configuration file."""
+
+from typing import Annotated, Literal, TypeAlias
+
+import msgspec
+from msgspec import Meta, Struct
+
+from navcore.imu_models import IMU_MODELS, ImuModel, ImuName
+
+Length: TypeAlias = Annotated[float, Meta(ge=-30.0, le=30.0)]
+Offset: TypeAlias = tuple[Length, Length, Length]  # from the IMU, forward-left-up
+Angle: TypeAlias = Annotated[float, Meta(ge=-45.0, le=45.0)]
+Rate: TypeAlias = Annotated[float, Meta(ge=0.1, le=200.0)]
+Noise: TypeAlias = Annotated[float, Meta(gt=0.0, le=100.0)]
+Doubt: TypeAlias = Annotated[float, Meta(ge=0.0, le=20.0)]  # of a prior; 0 means known exactly
+Delay: TypeAlias = Annotated[float, Meta(ge=0.0, le=0.5)]
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    """A mistyped key must not pass as a default."""
+
+
+class ImuSettings(Section, frozen=True, kw_only=True):
+    model: ImuName | ImuModel = "automotive"
+    time_sigma_s: Delay = 0.03  # how far its stamps may be from GPS time
+    stale_after_s: Annotated[float, Meta(gt=0.0, le=1.0)] = 0.075
+
+    @property
+    def figures(self) -> ImuModel:
+        return IMU_MODELS[self.model] if isinstance(self.model, str) else self.model
+
+
+class GnssSettings(Section, frozen=True, kw_only=True):
+    lever_arm_m: Offset = (0.0, 0.0, 0.0)
+    fixed_sigma_m: Noise = 0.02  # the least horizontal error believed of an RTK fix
+    velocity_sigma_mps: Noise = 0.1
+
+
+class WheelSettings(Section, frozen=True, kw_only=True):
+    sigma_mps: Noise = 0.1
+    radius_sigma_pct: Doubt = 2.0
+    time_sigma_s: Delay = 0.05
+    track_m: Annotated[float, Meta(gt=0.0, le=5.0)] = 1.6
+
+
+class VehicleSettings(Section, frozen=True, kw_only=True):
+    constraints: bool = True  # it neither slides sideways nor leaves the road
+    zero_velocity: bool = True
+    constraint_sigma_mps: Noise = 0.1
+    rear_axle_m: Offset = (0.0, 0.0, 0.0)
+    rear_axle_sigma_m: Doubt = 1.0  # of the forward part, which the filter refines
+    mount_pitch_deg: Angle = 0.0  # the IMU's forward axis points this far above the vehicle's
+    mount_yaw_deg: Angle = 0.0  # and this far to its left
+    mount_sigma_deg: Doubt = 5.0
+
+
+class RateSettings(Section, frozen=True, kw_only=True):
+    """The tick rate, and caps on how often each source is fused."""
+
+    ins_hz: Annotated[float, Meta(ge=5.0, le=200.0)] = 20.0
+    lidar_hz: Rate = 10.0
+    gnss_hz: Rate = 2.0
+    wheels_hz: Rate = 10.0
+    constraints_hz: Rate = 10.0  # zero-velocity updates too
+    history_s: Annotated[float, Meta(ge=0.1, le=5.0)] = 1.0  # how late a measurement may come
+
+
+class IntegritySettings(Section, frozen=True, kw_only=True):
+    """A profile, and what to change in it."""
+
+    profile: Literal["standard", "strict"] = "standard"
+    risk: Annotated[float, Meta(ge=1e-15, le=0.1)] | None = None
+    alert_limit_along_m: Noise | None = None
+    alert_limit_cross_m: Noise | None = None
+
+
+class OutputSettings(Section, frozen=True, kw_only=True):
+    point: Literal["antenna", "imu"] | Offset = "antenna"
+
+
+class Settings(Section, frozen=True, kw_only=True):
+    imu: ImuSettings = ImuSettings()
+    gnss: GnssSettings = GnssSettings()
+    wheels: WheelSettings = WheelSettings()
+    vehicle: VehicleSettings = VehicleSettings()
+    rates: RateSettings = RateSettings()
+    integrity: IntegritySettings = IntegritySettings()
+    output: OutputSettings = OutputSettings()
+
+    @property
+    def output_offset_m(self) -> Offset:
+        if self.output.point == "antenna":
+            return self.gnss.lever_arm_m
+        return (0.0, 0.0, 0.0) if self.output.point == "imu" else self.output.point
+
+    def check(self) -> None:
+        """Raise a ValueError that names any value of the wrong type or outside its range."""
+        try:
+            msgspec.convert(msgspec.to_builtins(self, enc_hook=_from_numpy), type(self))
+        except msgspec.ValidationError as error:
+            raise ValueError(f"bad setting: {error}") from None
+
+
+def _from_numpy(value: object) -> object:
+    return getattr(value, "tolist", value.__repr__)()

@@ -1,0 +1,73 @@
+"""What comes out of the navigator."""
+
+from enum import StrEnum
+
+from msgspec import Struct
+
+from navcore.measurements import Vector
+
+
+class Status(StrEnum):
+    """Whether a solution may be used. Only `ok` may."""
+
+    ALIGNING = "aligning"
+    OK = "ok"
+    ALERT = "alert"
+
+
+class EventKind(StrEnum):
+    ALIGNED = "aligned"
+    ALERT_RAISED = "alert_raised"
+    ALERT_CLEARED = "alert_cleared"
+    LOST = "lost"
+    EXCLUDED = "excluded"
+    READMITTED = "readmitted"
+
+
+class Event(Struct, frozen=True, kw_only=True):
+    """A change in the status, or in a source's standing."""
+
+    time_s: float
+    event: EventKind
+    source: str
+    cause: str
+
+
+class Solution(Struct, frozen=True, kw_only=True, gc=False):
+    """The output point's position, and the vehicle's attitude, at one tick.
+
+    What is not known yet is NaN, and its sigmas and protection levels are infinite.
+    """
+
+    time_s: float
+    lat_deg: float
+    lon_deg: float
+    height_m: float
+    vel_enu_mps: Vector
+    roll_deg: float  # positive with the right side down
+    pitch_deg: float  # positive with the nose up
+    heading_deg: float  # clockwise from north
+    sigma_along_m: float
+    sigma_cross_m: float
+    pl_along_m: float
+    pl_cross_m: float
+    status: Status
+    events: tuple[Event, ...] = ()
+
+
+class Verdict(StrEnum):
+    USED = "used"
+    REJECTED = "rejected"
+    FORCED = "forced"  # used to end a lock-out, after the covariance was widened to admit it
+
+
+class AidRecord(Struct, frozen=True, kw_only=True, gc=False):
+    """How one measurement compared with the prediction. Every source reports in this shape."""
+
+    time_s: float
+    source: str
+    innovation: tuple[float, ...]  # measured less predicted, in SI units; at most three
+    sigma: tuple[float, ...]  # of each innovation
+    nis: float  # normalised innovation squared: chi-square, with a degree for each innovation
+    test_ratio: float  # NIS over the gate's threshold, so above 1 fails
+    verdict: Verdict
