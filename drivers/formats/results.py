@@ -1,0 +1,101 @@
+"""The results folder: solution.csv, events.csv, innovations.csv and summary.json."""
+
+import csv
+import json
+import math
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self, TextIO
+
+from drivers.errors import InputError
+from drivers.formats.text import open_text
+from navcore.solution import AidRecord, Solution
+
+FORMAT_VERSION = 1
+SOLUTION_FILE, EVENTS_FILE = "solution.csv", "events.csv"
+INNOVATIONS_FILE, SUMMARY_FILE = "innovations.csv", "summary.json"
+
+_SOLUTION_FORMATS = {
+    "time_s": "%.6f",
+    "lat_deg": "%.9f",
+    "lon_deg": "%.9f",
+    "height_m": "%.4f",
+    **dict.fromkeys(("vel_e_mps", "vel_n_mps", "vel_u_mps"), "%.4f"),
+    **dict.fromkeys(("roll_deg", "pitch_deg", "heading_deg"), "%.3f"),
+    **dict.fromkeys(("sigma_along_m", "sigma_cross_m"), "%.5f"),
+    **dict.fromkeys(("pl_along_m", "pl_cross_m"), "%.5f"),
+    "status": "%s",
+}
+SOLUTION_COLUMNS = tuple(_SOLUTION_FORMATS)
+EVENT_COLUMNS = ("time_s", "event", "source", "cause")
+INNOVATION_COLUMNS = (
+    *("time_s", "source", "verdict", "nis", "test_ratio"),
+    *(f"{name}_{row}" for row in (1, 2, 3) for name in ("innovation", "sigma")),
+)
+_SOLUTION_ROW = ",".join(_SOLUTION_FORMATS.values()) + "\n"
+
+
+class ResultsWriter:
+    """Streams rows to disk. The summary comes last, so a folder without one is unfinished."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._files = ExitStack()
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / SUMMARY_FILE).unlink(missing_ok=True)
+        self._solutions = self._begin(SOLUTION_FILE, SOLUTION_COLUMNS)
+        self._innovations = self._begin(INNOVATIONS_FILE, INNOVATION_COLUMNS)
+        self._events = csv.writer(self._begin(EVENTS_FILE, EVENT_COLUMNS), lineterminator="\n")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._files.close()
+
+    def _begin(self, name: str, columns: tuple[str, ...]) -> TextIO:
+        path = self._folder / name
+        file = self._files.enter_context(path.open("w", encoding="utf-8", newline=""))
+        file.write(",".join(columns) + "\n")
+        return file
+
+    def write_solution(self, solution: Solution) -> None:
+        s = solution
+        row = _SOLUTION_ROW % (
+            *(s.time_s, s.lat_deg, s.lon_deg, s.height_m, *s.vel_enu_mps),
+            *(s.roll_deg, s.pitch_deg, s.heading_deg),
+            *(s.sigma_along_m, s.sigma_cross_m, s.pl_along_m, s.pl_cross_m, s.status),
+        )
+        if not math.isfinite(s.pl_along_m):
+            row = row.replace("nan", "").replace("inf", "")
+        self._solutions.write(row)
+        for event in s.events:
+            self._events.writerow((f"{event.time_s:.6f}", event.event, event.source, event.cause))
+
+    def write_record(self, record: AidRecord) -> None:
+        r = record
+        pairs = "".join([f",{y:.4g},{s:.4g}" for y, s in zip(r.innovation, r.sigma, strict=True)])
+        self._innovations.write(
+            f"{r.time_s:.6f},{r.source},{r.verdict},{r.nis:.4g},{r.test_ratio:.4g}"
+            f"{pairs}{',,' * (3 - len(r.sigma))}\n"
+        )
+
+    def write_summary(self, summary: Mapping[str, object]) -> None:
+        text = json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2, allow_nan=False)
+        (self._folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8")
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY_FILE
+    with open_text(path) as text:
+        try:
+            summary = json.load(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path}: not JSON ({error}). Replay the drive again.") from None
+    if not isinstance(summary, dict) or summary.get("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: not a summary of format version {FORMAT_VERSION}. "
+            "Replay the drive again, or upgrade navcore."
+        )
+    return summary

@@ -1,0 +1,33 @@
+"""From a profile or a risk to the multiplier and the alert limits."""
+
+from statistics import NormalDist
+
+from msgspec import Struct
+
+from navcore.settings import IntegritySettings
+
+
+class Limits(Struct, frozen=True, kw_only=True):
+    k: float  # protection level over sigma
+    alert_limit_along_m: float
+    alert_limit_cross_m: float
+
+
+PROFILES = {
+    "standard": Limits(k=5.0, alert_limit_along_m=0.5, alert_limit_cross_m=0.5),
+    "strict": Limits(k=6.0, alert_limit_along_m=0.3, alert_limit_cross_m=0.3),
+}
+
+
+def multiplier(risk: float) -> float:
+    """The k that a Gaussian error on one axis passes, on either side, with this probability."""
+    return -NormalDist().inv_cdf(risk / 2.0)
+
+
+def limits_for(settings: IntegritySettings) -> Limits:
+    profile = PROFILES[settings.profile]
+    return Limits(
+        k=profile.k if settings.risk is None else multiplier(settings.risk),
+        alert_limit_along_m=settings.alert_limit_along_m or profile.alert_limit_along_m,
+        alert_limit_cross_m=settings.alert_limit_cross_m or profile.alert_limit_cross_m,
+    )
