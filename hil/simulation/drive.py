@@ -1,0 +1,103 @@
+"""One run of a scenario: its truth, its readings, and what its user would know."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import repeat
+from operator import attrgetter
+
+import numpy as np
+
+from drivers.errors import InputError
+from hil.geodesy import Array
+from hil.simulation.scenario import Scenario
+from hil.simulation.sensors import GnssLog, ImuLog, WheelLog, read_gnss, read_imu, read_wheels
+from hil.simulation.truth import Truth, world_of
+from navcore.measurements import Direction, Fix, GnssFix, ImuSample, Measurement, Vector, WheelSpeed
+from navcore.settings import GnssSettings, ImuSettings, Settings, VehicleSettings, WheelSettings
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Drive:
+    scenario: Scenario
+    seed: int
+    truth: Truth
+    imu: ImuLog
+    gnss: GnssLog
+    wheels: WheelLog | None
+
+    @property
+    def settings(self) -> Settings:
+        """What a datasheet and a tape measure tell: no drawn error, mounting angle or delay."""
+        scenario, wheels = self.scenario, self.scenario.wheels
+        return Settings(
+            imu=ImuSettings(model=scenario.imu.model),
+            gnss=GnssSettings(lever_arm_m=scenario.gnss.lever_arm_m),
+            wheels=WheelSettings(track_m=wheels.track_m) if wheels else WheelSettings(),
+            vehicle=VehicleSettings(rear_axle_m=scenario.vehicle.rear_axle_m),
+        )
+
+    @property
+    def wheel_radius_errors(self) -> tuple[float, float] | None:
+        """Left and right, as fractions: true speed = reported speed * (1 + error)."""
+        return self.wheels.radius_errors if self.wheels else None
+
+    def measurements(self) -> list[Measurement]:
+        """In the order of their stamps. On a tie the IMU comes first, then GNSS, then wheels."""
+        readings: list[Measurement] = [*_imu_samples(self.imu), *_gnss_fixes(self.gnss)]
+        if self.wheels:
+            readings += _wheel_speeds(self.wheels)
+        return sorted(readings, key=attrgetter("time_s"))
+
+
+def simulate(scenario: Scenario, seed: int) -> Drive:
+    """The seed draws the sensors' errors, each from its own stream. It never moves the truth."""
+    if seed < 0:
+        raise InputError(f"seed {seed} is negative. Give 0 or more.")
+    world, start_s = world_of(scenario), scenario.start.time_s
+    imu_rng, gnss_rng, wheels_rng = np.random.default_rng(seed).spawn(3)
+    wheels = None
+    if world.wheels and scenario.wheels:
+        wheels = read_wheels(world.wheels, scenario.wheels, start_s, wheels_rng)
+    return Drive(
+        scenario=scenario,
+        seed=seed,
+        truth=world.truth,
+        imu=read_imu(world.imu, scenario.imu, start_s, imu_rng),
+        gnss=read_gnss(world.gnss, scenario.gnss, start_s, gnss_rng),
+        wheels=wheels,
+    )
+
+
+def _vectors(rows: Array) -> Iterator[Vector]:
+    x, y, z = rows.T.tolist()
+    return zip(x, y, z, strict=True)
+
+
+def _imu_samples(log: ImuLog) -> Iterator[ImuSample]:
+    columns = log.time_s.tolist(), _vectors(log.acc_flu_mps2), _vectors(log.gyro_flu_radps)
+    for time_s, acc, gyro in zip(*columns, strict=True):
+        yield ImuSample(time_s=time_s, acc_flu_mps2=acc, gyro_flu_radps=gyro)
+
+
+def _gnss_fixes(log: GnssLog) -> Iterator[GnssFix]:
+    positions = np.column_stack((log.time_s, log.lat_deg, log.lon_deg, log.height_m)).tolist()
+    velocities = repeat(None) if log.vel_enu_mps is None else _vectors(log.vel_enu_mps)
+    rows = zip(positions, log.fix.tolist(), _vectors(log.sigma_enu_m), velocities, strict=False)
+    for (time_s, lat_deg, lon_deg, height_m), fix, sigma, velocity in rows:
+        yield GnssFix(
+            time_s=time_s,
+            lat_deg=lat_deg,
+            lon_deg=lon_deg,
+            height_m=height_m,
+            fix=Fix(fix),
+            sigma_enu_m=sigma,
+            vel_enu_mps=velocity,
+        )
+
+
+def _wheel_speeds(log: WheelLog) -> Iterator[WheelSpeed]:
+    speeds = np.column_stack(list(log.speeds_mps.values())).tolist()
+    gears = repeat(None) if log.direction is None else map(Direction, log.direction.tolist())
+    for time_s, row, gear in zip(log.time_s.tolist(), speeds, gears, strict=False):
+        by_name = dict(zip(log.speeds_mps, row, strict=True))
+        yield WheelSpeed(time_s=time_s, direction=gear, **by_name)

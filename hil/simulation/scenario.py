@@ -1,0 +1,134 @@
+"""What a scenario file can say. Each class is one of its tables."""
+
+import math
+from typing import Annotated, Literal, TypeAlias
+
+from msgspec import Meta
+
+from navcore.imu_models import IMU_MODELS, ImuModel, ImuName
+from navcore.settings import Angle, Offset, Section
+
+MAX_DURATION_S = 6 * 3600.0
+MAX_IMU_SAMPLES = 3_000_000
+
+Speed: TypeAlias = Annotated[float, Meta(ge=-30.0, le=100.0)]  # negative when reversing
+Elapsed: TypeAlias = Annotated[float, Meta(ge=0.0, le=MAX_DURATION_S)]
+Sigma: TypeAlias = Annotated[float, Meta(ge=0.0, le=100.0)]
+Delay: TypeAlias = Annotated[float, Meta(ge=-1.0, le=1.0)]  # of the stamp, after the event
+Quality: TypeAlias = Literal["none", "single", "dgps", "float", "fixed"]
+
+
+class Start(Section, frozen=True, kw_only=True):
+    """The centre of the rear axle, on level ground."""
+
+    time_s: Annotated[float, Meta(ge=1.0, le=4e9, multiple_of=1.0)] = 1_400_000_000.0
+    lat_deg: Annotated[float, Meta(ge=-85.0, le=85.0)] = 41.87
+    lon_deg: Annotated[float, Meta(ge=-180.0, le=180.0)] = -87.63
+    height_m: Annotated[float, Meta(ge=-1000.0, le=9000.0)] = 148.0
+    heading_deg: Annotated[float, Meta(ge=-360.0, le=360.0)] = 0.0
+    speed_mps: Speed = 0.0
+
+
+class Leg(Section, frozen=True, kw_only=True):
+    """Speed, grade and bank are those at its end. What it leaves out stays as it was."""
+
+    duration_s: Annotated[float, Meta(ge=0.5, le=MAX_DURATION_S)] = 10.0
+    speed_mps: Speed | None = None
+    turn_deg: Annotated[float, Meta(ge=-3600.0, le=3600.0)] = 0.0  # added to the heading
+    grade_pct: Annotated[float, Meta(ge=-50.0, le=50.0)] | None = None  # positive nose up
+    bank_deg: Angle | None = None  # positive right side down
+    park: bool = False
+
+
+class Vehicle(Section, frozen=True, kw_only=True):
+    rear_axle_m: Offset = (0.0, 0.0, 0.0)
+    mount_yaw_deg: Angle = 0.0
+    mount_pitch_deg: Angle = 0.0
+    sideslip_deg_per_g: Annotated[float, Meta(ge=0.0, le=20.0)] = 0.0
+
+
+class Imu(Section, frozen=True, kw_only=True):
+    model: ImuName | ImuModel = "stim300"
+    rate_hz: Annotated[float, Meta(ge=10.0, le=2000.0)] = 100.0
+    ideal: bool = False  # leaves out the model's errors
+    delay_s: Delay = 0.0
+    vibration_mps2: Sigma = 0.0  # at 10 m/s, and in proportion to speed
+    vibration_deg_per_s: Sigma = 0.0
+
+    @property
+    def figures(self) -> ImuModel:
+        return IMU_MODELS[self.model] if isinstance(self.model, str) else self.model
+
+
+class FixError(Section, frozen=True, kw_only=True):
+    """One-sigma errors east and north."""
+
+    white_m: Sigma
+    correlated_m: Sigma
+    time_constant_s: Annotated[float, Meta(ge=0.01, le=1e6)] = 60.0
+    vertical_ratio: Sigma = 2.0
+
+
+class FixErrors(Section, frozen=True, kw_only=True):
+    fixed: FixError = FixError(white_m=0.01, correlated_m=0.015)
+    float: FixError = FixError(white_m=0.03, correlated_m=0.25)
+    dgps: FixError = FixError(white_m=0.25, correlated_m=0.5, time_constant_s=80.0)
+    single: FixError = FixError(white_m=0.5, correlated_m=1.5, time_constant_s=80.0)
+
+
+class Stretch(Section, frozen=True, kw_only=True):
+    """Seconds from the start, `to_s` left out. Where stretches overlap, the last one counts."""
+
+    from_s: Elapsed = 0.0
+    to_s: Elapsed = MAX_DURATION_S
+    fix: Quality = "none"
+
+    def __post_init__(self) -> None:
+        if self.to_s <= self.from_s:
+            raise ValueError("to_s must come after from_s")
+
+
+class Gnss(Section, frozen=True, kw_only=True):
+    rate_hz: Annotated[float, Meta(ge=0.1, le=50.0)] = 2.0
+    lever_arm_m: Offset = (0.0, 0.0, 0.0)
+    fix: Quality = "fixed"  # outside the stretches
+    stretches: Annotated[tuple[Stretch, ...], Meta(max_length=1000)] = ()
+    errors: FixErrors = FixErrors()
+    reported_sigma_ratio: Sigma = 1.0  # to the true sigma
+    velocity_sigma_mps: Sigma | None = None  # None: no Doppler velocity
+
+
+class Wheels(Section, frozen=True, kw_only=True):
+    rate_hz: Annotated[float, Meta(ge=0.1, le=100.0)] = 10.0
+    output: Literal["rear", "speed"] = "rear"  # each rear wheel, or their mean
+    track_m: Annotated[float, Meta(gt=0.0, le=5.0)] = 1.6
+    sigma_mps: Sigma = 0.05
+    radius_sigma_pct: Annotated[float, Meta(ge=0.0, le=10.0)] = 1.0
+    crawl_mps: Sigma = 0.0  # a wheel no faster than this reads zero
+    direction: bool = False
+    delay_s: Delay = 0.0
+
+
+class Scenario(Section, frozen=True, kw_only=True):
+    version: Literal[1] = 1
+    start: Start = Start()
+    route: Annotated[tuple[Leg, ...], Meta(min_length=1)] = (Leg(),)
+    vehicle: Vehicle = Vehicle()
+    imu: Imu = Imu()
+    gnss: Gnss = Gnss()
+    wheels: Wheels | None = None
+
+    def __post_init__(self) -> None:
+        if self.duration_s > MAX_DURATION_S:
+            raise ValueError(
+                f"route lasts {self.duration_s:.0f} s and the limit is {MAX_DURATION_S:.0f} s"
+            )
+        if (samples := self.duration_s * self.imu.rate_hz) > MAX_IMU_SAMPLES:
+            raise ValueError(
+                f"route and imu.rate_hz give {samples:,.0f} samples "
+                f"and the limit is {MAX_IMU_SAMPLES:,}"
+            )
+
+    @property
+    def duration_s(self) -> float:
+        return math.fsum(leg.duration_s for leg in self.route)

@@ -1,0 +1,170 @@
+"""What really happened, and what perfect sensors would have read. No seed enters here."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.geodesy import EARTH_RATE_RADPS, Array, gravity_mps2, rot_ecef_enu, to_geodetic
+from hil.simulation.rotations import from_angles, rotate, to_angles
+from hil.simulation.scenario import Scenario, Wheels
+from hil.simulation.trajectory import Trajectory
+
+TRUTH_RATE_HZ = 20.0
+
+_BLOCK_SAMPLES = 8192  # bounds the memory that a long drive takes
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Truth:
+    """Position and velocity of the antenna, and attitude of the vehicle."""
+
+    time_s: Array
+    lat_deg: Array
+    lon_deg: Array
+    height_m: Array
+    vel_enu_mps: Array  # (n, 3)
+    roll_deg: Array  # positive right side down
+    pitch_deg: Array  # positive nose up
+    heading_deg: Array  # clockwise from north
+
+    def __post_init__(self) -> None:
+        for name in self.__slots__:
+            getattr(self, name).flags.writeable = False  # every seed shares these arrays
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class IdealImu:
+    elapsed_s: Array  # at the end of each interval
+    acc_flu_mps2: Array
+    gyro_flu_radps: Array
+    speed_mps: Array
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class IdealGnss:
+    elapsed_s: Array
+    ecef_m: Array
+    rot_ecef_enu: Array
+    vel_enu_mps: Array
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class IdealWheels:
+    elapsed_s: Array
+    speeds_mps: Array  # (n, 2): left and right, negative when reversing
+    gear: NDArray[np.str_]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class World:
+    truth: Truth
+    imu: IdealImu
+    gnss: IdealGnss
+    wheels: IdealWheels | None
+
+
+@lru_cache(maxsize=2)
+def world_of(scenario: Scenario) -> World:
+    """Cached, so that a run of seeds pays for it once."""
+    rig = _Rig(scenario)
+    wheels = rig.wheels(scenario.wheels) if scenario.wheels else None
+    return World(truth=rig.truth(), imu=rig.imu(), gnss=rig.gnss(), wheels=wheels)
+
+
+def gps_time_s(start_s: float, elapsed_s: Array) -> Array:
+    """On whole microseconds, and the very doubles that six printed decimals are read back as."""
+    return (start_s * 1e6 + np.round(elapsed_s * 1e6)) / 1e6
+
+
+class _Rig:
+    """The sensors in their places on the moving vehicle."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        vehicle = scenario.vehicle
+        self._scenario = scenario
+        self._trajectory = Trajectory(scenario)
+        mount_rad = np.radians([[0.0], [vehicle.mount_pitch_deg], [vehicle.mount_yaw_deg]])
+        self._rot_vehicle_imu = from_angles(*mount_rad)[0]
+        self._imu_m = -self._rot_vehicle_imu @ vehicle.rear_axle_m  # from the axle
+        self._antenna_m = self._imu_m + self._rot_vehicle_imu @ scenario.gnss.lever_arm_m
+
+    def truth(self) -> Truth:
+        elapsed_s = self._clock(TRUTH_RATE_HZ)
+        motion = self._trajectory.at(elapsed_s)
+        geodetic = to_geodetic(motion.position_ecef_m(self._antenna_m))
+        rot_enu_vehicle = rot_ecef_enu(geodetic).mT @ motion.rot_ecef_vehicle
+        roll_deg, pitch_deg, yaw_deg = np.degrees(to_angles(rot_enu_vehicle))
+        return Truth(
+            time_s=gps_time_s(self._scenario.start.time_s, elapsed_s),
+            lat_deg=np.degrees(geodetic[:, 0]),
+            lon_deg=np.degrees(geodetic[:, 1]),
+            height_m=geodetic[:, 2],
+            vel_enu_mps=rotate(rot_enu_vehicle, motion.velocity_mps(self._antenna_m)),
+            roll_deg=roll_deg,
+            pitch_deg=pitch_deg,
+            heading_deg=(450.0 - yaw_deg) % 360.0,
+        )
+
+    def gnss(self) -> IdealGnss:
+        elapsed_s = self._clock(self._scenario.gnss.rate_hz)[1:]
+        motion = self._trajectory.at(elapsed_s)
+        ecef_m = motion.position_ecef_m(self._antenna_m)
+        rot = rot_ecef_enu(to_geodetic(ecef_m))
+        vel_enu_mps = rotate(rot.mT @ motion.rot_ecef_vehicle, motion.velocity_mps(self._antenna_m))
+        return IdealGnss(
+            elapsed_s=elapsed_s, ecef_m=ecef_m, rot_ecef_enu=rot, vel_enu_mps=vel_enu_mps
+        )
+
+    def wheels(self, wheels: Wheels) -> IdealWheels:
+        elapsed_s = self._clock(wheels.rate_hz)[1:]
+        motion = self._trajectory.at(elapsed_s)
+        left_m = np.array([0.0, wheels.track_m / 2, 0.0])
+        speeds_mps = np.column_stack([motion.velocity_mps(hub)[:, 0] for hub in (left_m, -left_m)])
+        gear = self._trajectory.route.gear(elapsed_s)
+        return IdealWheels(elapsed_s=elapsed_s, speeds_mps=speeds_mps, gear=gear)
+
+    def imu(self) -> IdealImu:
+        edges_s = self._clock(self._scenario.imu.rate_hz)
+        blocks = [
+            self._imu_means(edges_s[first : first + _BLOCK_SAMPLES + 1])
+            for first in range(0, len(edges_s) - 1, _BLOCK_SAMPLES)
+        ]
+        acc_mps2, gyro_radps = rotate(self._rot_vehicle_imu.T, np.concatenate(blocks, axis=1))
+        return IdealImu(
+            elapsed_s=edges_s[1:],
+            acc_flu_mps2=acc_mps2,
+            gyro_flu_radps=gyro_radps,
+            speed_mps=self._trajectory.route.profile(edges_s[1:]).speed_mps,
+        )
+
+    def _imu_means(self, edges_s: Array) -> Array:
+        """Mean specific force and angular rate between the edges, in the vehicle's axes.
+
+        With v the IMU's velocity over the Earth, w the inertial rate and W the Earth's,
+        f = dv/dt + (w + W) x v - g. The first term's mean is a difference, so that nothing is
+        differentiated numerically. Simpson's rule gives the rest.
+        """
+        times_s = np.empty(2 * len(edges_s) - 1)
+        times_s[::2], times_s[1::2] = edges_s, (edges_s[:-1] + edges_s[1:]) / 2
+        motion = self._trajectory.at(times_s)
+        vel_mps = motion.velocity_mps(self._imu_m)
+        geodetic = to_geodetic(motion.position_ecef_m(self._imu_m))
+        up = rotate(motion.rot_ecef_vehicle.mT, rot_ecef_enu(geodetic)[:, :, 2])
+        earth_radps = EARTH_RATE_RADPS * motion.rot_ecef_vehicle[:, 2]
+        rate_radps = motion.rate_radps + earth_radps
+        rest_mps2 = np.cross(rate_radps + earth_radps, vel_mps)
+        rest_mps2 += gravity_mps2(geodetic)[:, None] * up
+        change_mps2 = np.diff(vel_mps[::2], axis=0) / np.diff(edges_s)[:, None]
+        return np.stack((change_mps2 + _simpson_mean(rest_mps2), _simpson_mean(rate_radps)))
+
+    def _clock(self, rate_hz: float) -> Array:
+        """Ticks from zero to the end, on whole microseconds as their stamps will be."""
+        last = math.floor(self._scenario.duration_s * rate_hz + 1e-6)
+        return np.round(np.arange(last + 1) / rate_hz, 6)
+
+
+def _simpson_mean(values: Array) -> Array:
+    return (values[:-2:2] + 4 * values[1::2] + values[2::2]) / 6
