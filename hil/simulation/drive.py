@@ -1,6 +1,7 @@
 """One run of a scenario: its truth, its readings, and what its user would know."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass
 from itertools import repeat
 from operator import attrgetter
@@ -61,7 +62,7 @@ def simulate(scenario: Scenario, seed: int) -> Drive:
     return Drive(
         scenario=scenario,
         seed=seed,
-        truth=world.truth,
+        truth=deepcopy(world.truth),  # a caller's edits must not reach the cache
         imu=read_imu(world.imu, scenario.imu, start_s, imu_rng),
         gnss=read_gnss(world.gnss, scenario.gnss, start_s, gnss_rng),
         wheels=wheels,

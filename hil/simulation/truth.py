@@ -30,10 +30,6 @@ class Truth:
     pitch_deg: Array  # positive nose up
     heading_deg: Array  # clockwise from north
 
-    def __post_init__(self) -> None:
-        for name in self.__slots__:
-            getattr(self, name).flags.writeable = False  # every seed shares these arrays
-
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class IdealImu:
