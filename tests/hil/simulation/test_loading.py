@@ -1,0 +1,64 @@
+import re
+from importlib import resources
+
+import pytest
+
+from drivers.errors import InputError
+from hil.simulation import BUILT_IN, Scenario, load_scenario, parse_scenario
+
+
+def test_everything_has_a_default():
+    assert parse_scenario("version = 1") == Scenario()
+
+
+def test_every_packaged_scenario_is_listed():
+    files = [file.name for file in resources.files("hil.simulation.scenarios").iterdir()]
+    assert {name for name in files if name.endswith(".toml")} == {f"{n}.toml" for n in BUILT_IN}
+
+
+def test_a_file_saved_on_windows_loads(tmp_path):
+    path = tmp_path / "mine.toml"
+    path.write_bytes("version = 1\r\n[[route]]\r\nduration_s = 7\r\n".encode("utf-16"))
+    assert load_scenario(str(path)).duration_s == 7
+
+
+def test_an_unknown_name_lists_the_built_in_ones():
+    with pytest.raises(InputError, match=r"^citty: no such file.*city, creep, highway"):
+        load_scenario("citty")
+
+
+MISTAKES = [
+    ("version = 2", "version: Invalid enum value 2"),
+    ("rout = []", "unknown field `rout`"),
+    ("imu.rate = 5", "imu: Object contains unknown field `rate`"),
+    ("imu.model = 'stim'", "imu.model: Invalid enum value 'stim'"),
+    ("imu.rate_hz = 'fast'", "imu.rate_hz: Expected `float`, got `str`"),
+    ("start.lat_deg = 91", "start.lat_deg: Expected `float` <= 85"),
+    ("start.lat_deg = nan", "start.lat_deg: Expected `float`"),
+    ("start.time_s = 1000.5", "start.time_s: Expected `float` that's a multiple of 1"),
+    ("gnss.stretches = [{from_s = 5, to_s = 2}]", "gnss.stretches[0]: to_s must come after"),
+    ("route = []", "route: Expected `array` of length >= 1"),
+    ("route = [{duration_s = 1e12}]", "route[0].duration_s: Expected `float` <= 21600"),
+    ("route = [{duration_s = 2e4}, {duration_s = 2e4}]", "40000 s and the limit is 21600 s"),
+    ("route = [{duration_s = 2e3}]\nimu.rate_hz = 2000", "the limit is 3,000,000"),
+    ("route = [{speed_mps = 5}, {speed_mps = -1}]", "route[1]: speed_mps changes sign"),
+    ("route = [{speed_mps = 5, park = true}]", "route[0]: park is set while moving"),
+    ("route = [{turn_deg = 90}]", "route[0]: turn_deg, grade_pct and bank_deg need motion"),
+    ("route = [{duration_s = 1, speed_mps = 30}]", "route[0]: speed_mps changes faster than 15"),
+    ("route = [{speed_mps = 5, turn_deg = 3000}]", "faster than 180 deg/s"),
+    ("route = [{speed_mps = 50, grade_pct = 50}, {duration_s = 500}]", "limit of 9500 m"),
+    ("start = {lat_deg = 85, speed_mps = 100}\nroute = [{duration_s = 5e3}]", "limit of 89 deg"),
+    ("version = 1\n[imu", "not TOML"),
+    ("a = " + "[" * 5000, "not TOML"),
+    ("#" * 1_000_001, "over the limit of 1,000,000 characters"),
+]
+
+
+@pytest.mark.parametrize(("text", "message"), MISTAKES, ids=[message for _, message in MISTAKES])
+def test_a_mistake_gets_one_line_that_names_the_file_and_the_key(tmp_path, text, message):
+    path = tmp_path / "mine.toml"
+    path.write_text(text)
+    with pytest.raises(InputError, match=re.escape(message)) as caught:
+        load_scenario(str(path))
+    assert str(caught.value).startswith(f"{path}: ")
+    assert "\n" not in str(caught.value)
