@@ -1,0 +1,162 @@
+"""A results folder and a truth file, checked and read into arrays."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.formats.drive import POSITION_COLUMNS
+from drivers.formats.results import SOLUTION_FILE, SUMMARY_FILE, read_summary
+from drivers.formats.table import read_columns
+from hil.evaluation.arrays import Floats, Mask, share
+from hil.withholding import Withholding
+from navcore.integrity.limits import Limits
+from navcore.solution import Status
+from navcore.summary import SourceCounts
+
+# A magnitude beyond these is damage, and is read as an empty cell.
+_LARGEST = {"time_s": 1e11, "lat_deg": 90.0, "lon_deg": 360.0, "height_m": 1e7}
+_LARGEST_OTHER = 1e100
+_SHORTEST_HOLE_S = 0.25
+
+
+class RunSummary(msgspec.Struct, frozen=True, kw_only=True):
+    """What summary.json says that the rows cannot."""
+
+    limits: Limits
+    sources: dict[str, SourceCounts]
+    withheld_gnss: Withholding | None = None
+
+    def __post_init__(self) -> None:
+        if not all(0.0 < value < math.inf for value in msgspec.structs.astuple(self.limits)):
+            raise ValueError("limits must be positive and finite")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """The rows of solution.csv. An empty cell is NaN, but an empty level is infinite."""
+
+    path: Path
+    summary: RunSummary
+    time_s: Floats  # strictly increasing
+    lat_deg: Floats
+    lon_deg: Floats
+    height_m: Floats
+    heading_deg: Floats
+    level_m: Floats  # (2, n): along, then cross
+    ok: Mask
+    alert: Mask
+
+    @cached_property
+    def limit_m(self) -> Floats:
+        """Shape (2, 1), to compare with levels and errors."""
+        limits = self.summary.limits
+        return np.array([[limits.alert_limit_along_m], [limits.alert_limit_cross_m]])
+
+    @cached_property
+    def aligned(self) -> Mask:
+        return self.ok | self.alert
+
+    @cached_property
+    def placed(self) -> Mask:
+        return np.isfinite(self.lat_deg) & np.isfinite(self.lon_deg)
+
+    @cached_property
+    def comparable(self) -> Mask:
+        return self.aligned & self.placed & np.isfinite(self.heading_deg)
+
+    @cached_property
+    def missed_alert(self) -> Mask:
+        """Rows that say `ok` with a level past its limit, or with nothing to use."""
+        missed: Mask = self.ok & ((self.level_m > self.limit_m).any(axis=0) | ~self.comparable)
+        return missed
+
+    @cached_property
+    def tick_s(self) -> float:
+        return float(np.median(np.diff(self.time_s))) if self.time_s.size > 1 else 0.0
+
+    @cached_property
+    def after_hole(self) -> Mask:
+        """Rows before which ticks are missing."""
+        step_s = np.diff(self.time_s, prepend=self.time_s[:1])
+        return step_s > max(_SHORTEST_HOLE_S, 1.5 * self.tick_s)
+
+    @property
+    def availability(self) -> float | None:
+        return share(self.ok.sum(), self.aligned.sum())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Truth:
+    """The usable rows of a truth file, in time order. Only a height may be NaN."""
+
+    path: Path
+    time_s: Floats
+    lat_deg: Floats
+    lon_deg: Floats
+    height_m: Floats
+    rows_dropped: int
+
+
+def as_arrays(columns: Mapping[str, Sequence[float]]) -> dict[str, Floats]:
+    """With NaN for whatever is infinite or absurd, so that no later arithmetic overflows."""
+    arrays = {name: np.array(column, dtype=np.float64) for name, column in columns.items()}
+    for name, array in arrays.items():
+        array[np.abs(array) > _LARGEST.get(name, _LARGEST_OTHER)] = np.nan
+    return arrays
+
+
+def read_run(folder: Path) -> Run:
+    summary = _read_run_summary(folder)
+    path = folder / SOLUTION_FILE
+    names = (*POSITION_COLUMNS, "heading_deg", "pl_along_m", "pl_cross_m")
+    numbers, words = read_columns(path, names, ("status",))
+    columns, status = as_arrays(numbers), np.array(words["status"], dtype=object)
+    in_order = np.diff(columns["time_s"], prepend=-np.inf) > 0.0
+    for sound, fault in (
+        (in_order, "time_s is missing or does not increase"),
+        (np.isin(status, [s.value for s in Status]), f"status is none of {', '.join(Status)}"),
+    ):
+        if not sound.all():
+            row = sound.argmin() + 1
+            raise InputError(f"{path}, data row {row}: {fault}. Replay the drive again.")
+    level_m = np.stack([columns.pop("pl_along_m"), columns.pop("pl_cross_m")])
+    return Run(
+        path=path,
+        summary=summary,
+        level_m=np.where(np.isnan(level_m), np.inf, level_m),
+        ok=status == Status.OK.value,
+        alert=status == Status.ALERT.value,
+        **columns,
+    )
+
+
+def _read_run_summary(folder: Path) -> RunSummary:
+    try:
+        return msgspec.convert(read_summary(folder), RunSummary)
+    except (msgspec.ValidationError, UnicodeError) as error:
+        raise InputError(f"{folder / SUMMARY_FILE}: {error}. Replay the drive again.") from None
+
+
+def read_truth(path: Path) -> Truth:
+    """Rows without a time or a place are dropped, and so is each repeat of a time."""
+    columns = as_arrays(read_columns(path, POSITION_COLUMNS)[0])
+    usable = np.flatnonzero(
+        np.isfinite(columns["time_s"] + columns["lat_deg"] + columns["lon_deg"])
+    )
+    if not usable.size:
+        raise InputError(
+            f"{path}: no row has a valid time_s, lat_deg and lon_deg. "
+            "Give GPS seconds and degrees, one epoch a row."
+        )
+    kept = usable[np.unique(columns["time_s"][usable], return_index=True)[1]]
+    return Truth(
+        path=path,
+        rows_dropped=columns["time_s"].size - kept.size,
+        **{name: column[kept] for name, column in columns.items()},
+    )
