@@ -1,0 +1,67 @@
+"""events.csv and innovations.csv, which only the report reads."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from drivers.formats.results import EVENTS_FILE, INNOVATIONS_FILE
+from drivers.formats.table import read_columns
+from hil.evaluation.arrays import Floats, Mask
+from hil.evaluation.files import as_arrays
+from navcore.solution import Verdict
+
+_SMALLEST_SIGMA = 1e-100
+
+
+class LoggedEvent(NamedTuple):
+    time_s: float
+    event: str  # plain text, so that a kind from a later version still shows
+    source: str
+    cause: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Innovations:
+    """The measurements of one source."""
+
+    time_s: Floats
+    sigmas: Floats  # (3, n): each innovation over its sigma, NaN where there is none
+    rejected: Mask
+    forced: Mask
+
+    @property
+    def used(self) -> Mask:
+        return ~(self.rejected | self.forced)
+
+
+def read_events(folder: Path) -> list[LoggedEvent]:
+    """In time order."""
+    numbers, words = read_columns(folder / EVENTS_FILE, ("time_s",), ("event", "source", "cause"))
+    times_s = as_arrays(numbers)["time_s"].tolist()
+    events = map(LoggedEvent._make, zip(times_s, *words.values(), strict=True))
+    return sorted((e for e in events if np.isfinite(e.time_s)), key=lambda event: event.time_s)
+
+
+def read_innovations(folder: Path) -> dict[str, Innovations]:
+    """By source, in the order of their names."""
+    values, sigmas = ([f"{name}_{row}" for row in (1, 2, 3)] for name in ("innovation", "sigma"))
+    numbers, words = read_columns(
+        folder / INNOVATIONS_FILE, ("time_s", *values, *sigmas), ("source", "verdict")
+    )
+    columns = as_arrays(numbers)
+    sigma = np.stack([columns[name] for name in sigmas])
+    normalised = np.stack([columns[name] for name in values]) / np.maximum(sigma, _SMALLEST_SIGMA)
+    source, verdict = (np.array(words[name], dtype=object) for name in ("source", "verdict"))
+    timed = np.isfinite(columns["time_s"])
+
+    def of(rows: Mask) -> Innovations:
+        return Innovations(
+            time_s=columns["time_s"][rows],
+            sigmas=normalised[:, rows],
+            rejected=verdict[rows] == Verdict.REJECTED.value,
+            forced=verdict[rows] == Verdict.FORCED.value,
+        )
+
+    return {name: of(timed & (source == name)) for name in sorted(set(source[timed]))}

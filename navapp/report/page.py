@@ -1,0 +1,141 @@
+"""The page, section by section."""
+
+from collections.abc import Iterator, Sequence
+from importlib.resources import files
+from pathlib import Path
+
+from drivers.errors import InputError
+from hil.evaluation import TRUTH_TOLERANCE_M, Evaluation
+from hil.evaluation.comparison import Comparison, compare
+from hil.evaluation.figures import summarise
+from hil.evaluation.files import Run, read_run, read_truth
+from hil.evaluation.text import counted, tabulate
+from navapp.report.logs import LoggedEvent, read_events, read_innovations
+from navapp.report.markup import Html, join, note, table, tag
+from navapp.report.sources import innovation_charts, source_table
+from navapp.report.stanford import stanford
+from navapp.report.stretches import find_stretches
+from navapp.report.timeline import timeline
+from navapp.report.track import track
+from navapp.report.verdict import headlines, stretch_list, verdict
+from navapp.report.words import calendar, clock, duration
+
+REPORT_FILE = "report.html"
+_MOST_EVENTS = 2000
+_META = Html(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+)
+
+
+def write_report(
+    folder: Path, truth_file: Path | None = None, truth_tolerance_m: float = TRUTH_TOLERANCE_M
+) -> Path:
+    """Write report.html into a results folder. The same inputs give the same bytes."""
+    run = read_run(folder)
+    comparison = compare(run, read_truth(truth_file), truth_tolerance_m) if truth_file else None
+    name = folder.resolve().name
+    style = Html(files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
+    head = tag("head", _META, tag("title", f"{name}: navcore report"), tag("style", style))
+    header = tag("header", tag("h1", name), note(_particulars(run, comparison)))
+    body = tag("body", tag("main", header, *_sections(folder, run, comparison)))
+    page = f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
+    path = folder / REPORT_FILE
+    try:
+        path.write_bytes(page.encode(errors="replace"))  # a folder's name need not be Unicode
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Copy the results to a writable folder."
+        ) from None
+    return path
+
+
+def _sections(folder: Path, run: Run, comparison: Comparison | None) -> Iterator[Html]:
+    events, innovations = read_events(folder), read_innovations(folder)
+    evaluation = summarise(comparison) if comparison else None
+    stretches = find_stretches(run, evaluation.hazards if evaluation else (), events)
+    yield verdict(run, evaluation, stretches)
+    yield headlines(run, evaluation, stretches)
+    if stretches:
+        yield _section(
+            "Where the position was not to be trusted",
+            "Worst first. In an alert the navigator said so itself; in a hazardous stretch it "
+            "did not. The numbers mark the same stretches on the charts.",
+            stretch_list(run, stretches),
+        )
+    if run.placed.any():
+        yield _section("Track", "", track(run, comparison, stretches))
+    if run.aligned.any():
+        yield _section(
+            "Error and protection level" if comparison else "Protection level",
+            "The level is the navigator's own bound on its error. The error should stay under "
+            "it, and the status must be alert whenever it passes the limit.",
+            timeline(run, comparison, stretches),
+        )
+    if comparison and evaluation and evaluation.overall.epochs:
+        yield _section(
+            "Stanford diagram",
+            "Each dot is a truth epoch; in the shaded part the error passed its level. The counts "
+            "follow the status, so an alert for the other axis or another cause counts as "
+            "unavailable wherever its dot lies.",
+            stanford(comparison),
+        )
+        yield _figures(evaluation)
+    yield _section(
+        "Sources",
+        "A rejected measurement failed its gate, a skipped one was not needed, and a dropped "
+        "one never reached the filter.",
+        source_table(run.summary.sources),
+    )
+    if innovations and run.time_s.size:
+        yield _section(
+            "Innovations",
+            "Measured less predicted, in sigmas. An RMS near 1 means that the noise is as "
+            "modelled; well under 1, that the model is cautious.",
+            innovation_charts(run, innovations),
+        )
+    yield _section("Events", "", _event_table(run, events))
+
+
+def _section(title: str, introduction: str, content: Html) -> Html:
+    return tag("section", tag("h2", title), note(introduction) if introduction else "", content)
+
+
+def _particulars(run: Run, comparison: Comparison | None) -> str:
+    limits = run.summary.limits
+    facts = []
+    if run.time_s.size:
+        facts.append(f"{duration(run.time_s[-1] - run.time_s[0])} from {calendar(run.time_s[0])}")
+    facts.append(
+        f"Alert limit {limits.alert_limit_along_m:g} m along track and "
+        f"{limits.alert_limit_cross_m:g} m across, with levels of {limits.k:.3g} sigma"
+    )
+    if withheld := run.summary.withheld_gnss:
+        facts.append(f"GNSS withheld for {withheld.outage_s:g} s in every {withheld.period_s:g} s")
+    if comparison:
+        facts.append(f"Truth from {comparison.truth.path.name}")
+    return ". ".join(facts) + "."
+
+
+def _figures(evaluation: Evaluation) -> Html:
+    header, *rows = tabulate(evaluation)
+    introduction = (
+        f"An error passes a level or a limit only by more than {evaluation.truth_tolerance_m:g} m, "
+        "the tolerance allowed for the truth."
+    )
+    if evaluation.truth_rows_dropped:
+        introduction += f" Left out {counted(evaluation.truth_rows_dropped, 'bad truth row')}."
+    return _section("Accuracy and bounding", introduction, table(header, rows, "numbers"))
+
+
+def _event_table(run: Run, events: Sequence[LoggedEvent]) -> Html:
+    if not events:
+        return note("No events were logged.")
+    start_s = run.time_s[0] if run.time_s.size else events[0].time_s
+    rows = [
+        (clock(e.time_s - start_s), f"{e.time_s:.2f}", e.event.replace("_", " "), e.source, e.cause)
+        for e in events[:_MOST_EVENTS]
+    ]
+    listed = table(("Time", "GPS seconds", "Event", "Source", "Cause"), rows, "events")
+    if len(rows) == len(events):
+        return listed
+    return join([listed, note(f"The first {len(rows):,} of {len(events):,}: see events.csv.")])
