@@ -1,0 +1,209 @@
+"""The error-state EKF as Python sees it. Checks happen here; filter.pyi says what each call does."""
+
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.math cimport INFINITY, M_PI, fabs, isfinite, sqrt
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
+
+from cython_ext.earth cimport Place, as_place, earth_at
+from cython_ext.imu_buffer cimport ImuBuffer, Sample
+from cython_ext.propagation cimport propagate
+from cython_ext.slots cimport append_slot, find_slot, remove_slots, reset_state, stalest_key
+from cython_ext.state cimport ACC_BIAS, CAPACITY, FIRST_SLOT, Navigation, Step
+from cython_ext.strapdown cimport begin_step, integrate, mechanise
+from cython_ext.update cimport Observation, correct, update
+from cython_ext.vector cimport Vec, dot, from_python, rows, times, to_python, unit, vec
+
+cdef int64_t LONGEST_STEP_US = 100_000  # the transition is only second-order in the step
+
+
+cdef class Filter:
+    def __cinit__(self):
+        self.state = <State*>PyMem_Malloc(sizeof(State))
+        if self.state == NULL:
+            raise MemoryError()
+        memset(&self.state.nav, 0, sizeof(Navigation))
+
+    def __init__(
+        self,
+        double acc_noise,
+        double gyro_noise,
+        double acc_vibration_share=0.0,
+        double gyro_vibration_share=0.0,
+    ):
+        cdef Navigation* nav = &self.state.nav
+        memset(self.state, 0, sizeof(State))
+        nav.size = FIRST_SLOT
+        nav.earth = earth_at(nav.place)
+        nav.rot_enu_flu = rows(unit(0), unit(1), unit(2))
+        nav.acc_density = vec(acc_noise**2, acc_noise**2, acc_noise**2)
+        nav.gyro_density = vec(gyro_noise**2, gyro_noise**2, gyro_noise**2)
+        nav.acc_vibration_share = acc_vibration_share
+        nav.gyro_vibration_share = gyro_vibration_share
+
+    def __dealloc__(self):
+        PyMem_Free(self.state)
+
+    cdef int checked(self, int index) except -1:
+        if not 0 <= index < self.state.nav.size:
+            raise IndexError(f"state {index} is not among the {self.state.nav.size} active ones")
+        return index
+
+    def copy(self):
+        cdef Filter twin = Filter.__new__(Filter)
+        copy_state(self.state, twin.state)
+        return twin
+
+    def place_at(self, int64_t time_us, place, vel_enu_mps, rot_enu_flu):
+        cdef Navigation* nav = &self.state.nav
+        east, north, up = rot_enu_flu
+        nav.rot_enu_flu = rows(from_python(east), from_python(north), from_python(up))
+        nav.time_us = time_us
+        nav.place = as_place(place)
+        nav.earth = earth_at(nav.place)
+        nav.vel_enu_mps = from_python(vel_enu_mps)
+
+    def reset(self, int index, double sigma, double value=0.0, double time_constant_s=INFINITY):
+        check_prior(value, sigma, time_constant_s)
+        set_prior(self.state, self.checked(index), value, sigma, time_constant_s)
+
+    def pin(self, int index):
+        reset_state(self.state, self.checked(index), self.state.value[self.checked(index)], 0.0)
+
+    def widen(self, int index, double sigma):
+        self.state.covariance[self.checked(index)][index] += sigma * sigma
+
+    def predict(self, acc_flu_mps2, gyro_flu_radps, double dt_s):
+        if not 1e-6 <= dt_s <= 1e-6 * LONGEST_STEP_US + 1e-9:
+            raise ValueError(f"a step lasts from a microsecond to 0.1 s, not {dt_s} s")
+        cdef Sample sample
+        cdef Step step
+        memset(&sample, 0, sizeof(Sample))
+        sample.mean.acc_mps2 = from_python(acc_flu_mps2)
+        sample.mean.gyro_radps = from_python(gyro_flu_radps)
+        with nogil:
+            begin_step(self.state, &step)
+            mechanise(self.state, &step, &sample, dt_s)
+            propagate(self.state, &step)
+        self.state.nav.time_us += <int64_t>(dt_s * 1e6 + 0.5)
+
+    def advance(self, ImuBuffer imu not None, int64_t until_us):
+        cdef Step step
+        with nogil:
+            while self.state.nav.time_us < until_us:
+                begin_step(self.state, &step)
+                integrate(self.state, &step, imu, min(until_us, self.state.nav.time_us + LONGEST_STEP_US))
+                propagate(self.state, &step)
+
+    def fuse(self, Observation observation not None, double max_nis=INFINITY):
+        cdef bint fused
+        with nogil:
+            fused = update(self.state, &observation.rows, max_nis)
+        return fused
+
+    def correct(self, error):
+        cdef double[<int>CAPACITY] padded
+        cdef int i
+        for i in range(self.state.nav.size):
+            padded[i] = error[i]
+        correct(self.state, padded)
+
+    def take_slots(self, int64_t key, values, sigmas, double time_constant_s=INFINITY):
+        cdef list priors = list(zip(values, sigmas, strict=True)), evicted = []
+        if not 0 < len(priors) <= <int>CAPACITY - <int>FIRST_SLOT:
+            raise ValueError(f"a key takes from 1 to {<int>CAPACITY - <int>FIRST_SLOT} slots")
+        if find_slot(self.state, key) >= 0:
+            raise ValueError(f"key {key} holds slots already")
+        for value, sigma in priors:
+            check_prior(value, sigma, time_constant_s)
+        while self.state.nav.size + len(priors) > <int>CAPACITY:
+            evicted.append(stalest_key(self.state))
+            remove_slots(self.state, evicted[len(evicted) - 1])
+        for value, sigma in priors:
+            set_prior(self.state, append_slot(self.state, key), value, sigma, time_constant_s)
+        return evicted
+
+    def free_slots(self, int64_t key):
+        remove_slots(self.state, key)
+
+    def slot_index(self, int64_t key):
+        cdef int index = find_slot(self.state, key)
+        return None if index < 0 else index
+
+    def value(self, int index):
+        return self.state.value[self.checked(index)]
+
+    def sigma(self, int index):
+        return sqrt(self.state.covariance[self.checked(index)][index])
+
+    def covariance(self):
+        cdef int size = self.state.nav.size, i, j
+        return [[self.state.covariance[i][j] for j in range(size)] for i in range(size)]
+
+    def is_sound(self):
+        return is_sound(self.state)
+
+    @property
+    def size(self):
+        return self.state.nav.size
+
+    @property
+    def time_us(self):
+        return self.state.nav.time_us
+
+    @property
+    def place(self):
+        cdef Place place = self.state.nav.place
+        return place.lat_rad, place.lon_rad, place.height_m
+
+    @property
+    def vel_enu_mps(self):
+        return to_python(self.state.nav.vel_enu_mps)
+
+    @property
+    def acc_flu_mps2(self):
+        return to_python(self.state.nav.acc_flu_mps2)
+
+    @property
+    def rot_enu_flu(self):
+        cdef Navigation* nav = &self.state.nav
+        return to_python(nav.rot_enu_flu.x), to_python(nav.rot_enu_flu.y), to_python(nav.rot_enu_flu.z)
+
+
+cdef int check_prior(double value, double sigma, double time_constant_s) except -1:
+    if not (isfinite(value) and 0.0 <= sigma < INFINITY and time_constant_s > 0.0):
+        raise ValueError(f"bad prior: {value} with sigma {sigma} and time constant {time_constant_s} s")
+    return 0
+
+
+cdef void set_prior(
+    State* state, int index, double value, double sigma, double time_constant_s
+) noexcept nogil:
+    reset_state(state, index, value, sigma)
+    state.decay_hz[index] = 1.0 / time_constant_s
+    state.steady_variance[index] = sigma * sigma
+
+
+cdef void copy_state(const State* state, State* copy_out) noexcept nogil:
+    """Only the active part is touched."""
+    cdef size_t row_bytes = state.nav.size * sizeof(double)
+    cdef int i
+    copy_out.nav = state.nav
+    memcpy(copy_out.value, state.value, row_bytes)
+    memcpy(copy_out.decay_hz, state.decay_hz, row_bytes)
+    memcpy(copy_out.steady_variance, state.steady_variance, row_bytes)
+    memcpy(copy_out.slot_key, state.slot_key, state.nav.size * sizeof(int64_t))
+    memcpy(copy_out.observed_us, state.observed_us, state.nav.size * sizeof(int64_t))
+    for i in range(state.nav.size):
+        memcpy(copy_out.covariance[i], state.covariance[i], row_bytes)
+
+
+cdef bint is_sound(const State* state) noexcept nogil:
+    cdef const Navigation* nav = &state.nav
+    cdef double total = nav.place.lon_rad + nav.place.height_m + dot(nav.vel_enu_mps, nav.rot_enu_flu.z)
+    cdef int i
+    for i in range(nav.size):
+        if state.covariance[i][i] < 0.0:
+            return False
+        total += state.value[i] + state.covariance[i][i]
+    return isfinite(total) and fabs(nav.place.lat_rad) < 0.5 * M_PI

@@ -1,0 +1,1 @@
+"""The layout of the state vector. Its definition is in state.pxd."""

@@ -1,0 +1,25 @@
+from cython_ext.state cimport CAPACITY, State
+
+cdef enum:
+    MAX_ROWS = 3
+
+# Scalar measurements with independent noise, linearised about one state and gated together.
+cdef struct Rows:
+    int count
+    double innovation[MAX_ROWS]  # measured less predicted
+    double noise_variance[MAX_ROWS]
+    double jacobian[MAX_ROWS][<int>CAPACITY]  # of the prediction
+    # Results.
+    double innovation_variance[MAX_ROWS]
+    double nis
+    double determinant  # of the innovations' covariance
+
+cdef bint update(State* state, Rows* rows, double max_nis) noexcept nogil
+cdef void correct(State* state, const double* error) noexcept nogil
+cdef double variance_along(const State* state, const double* jacobian) noexcept nogil
+
+
+cdef class Observation:
+    cdef Rows rows
+
+    cdef double* new_row(self, double innovation, double sigma) except NULL

@@ -1,0 +1,19 @@
+"""Builds the compiled kernels. Everything else is in pyproject.toml."""
+
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+# No fused multiply-add, so that a replay's bytes do not depend on the processor's extensions.
+COMPILE_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=off"]
+DIRECTIVES = {"language_level": 3, "cdivision": True, "boundscheck": False, "auto_pickle": False}
+
+extensions = [
+    Extension(f"cython_ext.{source.stem}", [str(source)], extra_compile_args=COMPILE_FLAGS)
+    for source in sorted(Path("cython_ext").glob("*.pyx"))
+]
+setup(
+    ext_modules=cythonize(extensions, build_dir="build/cython", compiler_directives=DIRECTIVES),
+    options={"build_ext": {"parallel": 2}},
+)
