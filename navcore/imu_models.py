@@ -1,8 +1,14 @@
 """IMU error figures in the units of datasheets, and the named models."""
 
+import math
 from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
+
+from navcore.gauss_markov import GaussMarkov
+
+MG_MPS2 = 9.80665e-3
+DEG_PER_H_RADPS = math.radians(1.0) / 3600.0
 
 Figure: TypeAlias = Annotated[float, Meta(gt=0.0, le=1e5)]
 ImuName: TypeAlias = Literal["stim300", "ellipse2", "automotive", "consumer"]
@@ -20,6 +26,32 @@ class ImuModel(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     acc_bias_time_constant_s: Figure = 3600.0
     gyro_bias_time_constant_s: Figure = 3600.0
     gyro_scale_error_pct: Annotated[float, Meta(ge=0.0, le=10.0)] = 0.0
+
+    @property
+    def acc_noise(self) -> float:
+        """In m/s per root second."""
+        return self.velocity_random_walk_mps_per_sqrt_h / 60.0
+
+    @property
+    def gyro_noise(self) -> float:
+        """In radians per root second."""
+        return math.radians(self.angle_random_walk_deg_per_sqrt_h) / 60.0
+
+    @property
+    def acc_bias(self) -> GaussMarkov:
+        return GaussMarkov.of_constant_and_drift(
+            self.acc_bias_repeatability_mg * MG_MPS2,
+            self.acc_bias_stability_mg * MG_MPS2,
+            self.acc_bias_time_constant_s,
+        )
+
+    @property
+    def gyro_bias(self) -> GaussMarkov:
+        return GaussMarkov.of_constant_and_drift(
+            self.gyro_bias_repeatability_deg_per_h * DEG_PER_H_RADPS,
+            self.gyro_bias_stability_deg_per_h * DEG_PER_H_RADPS,
+            self.gyro_bias_time_constant_s,
+        )
 
 
 IMU_MODELS: dict[str, ImuModel] = {

@@ -21,7 +21,7 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class ImuSettings(Section, frozen=True, kw_only=True):
-    model: ImuName | ImuModel = "automotive"
+    model: ImuName | ImuModel = "consumer"  # the most cautious
     time_sigma_s: Delay = 0.03  # how far its stamps may be from GPS time
     stale_after_s: Annotated[float, Meta(gt=0.0, le=1.0)] = 0.075
 
@@ -47,6 +47,7 @@ class VehicleSettings(Section, frozen=True, kw_only=True):
     constraints: bool = True  # it neither slides sideways nor leaves the road
     zero_velocity: bool = True
     constraint_sigma_mps: Noise = 0.1
+    standstill_sigma_mps: Noise = 0.01
     rear_axle_m: Offset = (0.0, 0.0, 0.0)
     rear_axle_sigma_m: Doubt = 1.0  # of the forward part, which the filter refines
     mount_pitch_deg: Angle = 0.0  # the IMU's forward axis points this far above the vehicle's
@@ -96,9 +97,11 @@ class Settings(Section, frozen=True, kw_only=True):
     def check(self) -> None:
         """Raise a ValueError that names any value of the wrong type or outside its range."""
         try:
-            msgspec.convert(msgspec.to_builtins(self, enc_hook=_from_numpy), type(self))
+            for name in self.__struct_fields__:
+                section = getattr(self, name)
+                msgspec.convert(msgspec.to_builtins(section, enc_hook=_from_numpy), type(section))
         except msgspec.ValidationError as error:
-            raise ValueError(f"bad setting: {error}") from None
+            raise ValueError(f"bad setting in {name}: {error}") from None
 
 
 def _from_numpy(value: object) -> object:

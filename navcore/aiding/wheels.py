@@ -1,0 +1,88 @@
+"""Wheel speed, with a radius state for each rear wheel."""
+
+import math
+from typing import ClassVar
+
+from cython_ext import models, outputs
+from cython_ext.filter import Filter
+from cython_ext.state import Index
+from cython_ext.update import Observation
+from navcore.aiding.aid import NEVER_US, SECOND_US, Aid, doubt_velocity
+from navcore.measurements import Direction, WheelSpeed
+from navcore.solution import AidRecord
+
+FRESH_US = SECOND_US
+RADIUS_DRIFT = 0.002  # of the radius, as the tyres warm and the load shifts
+RADIUS_DRIFT_TIME_S = 600.0
+SLIP_PER_MPS2 = 0.003  # share of the speed lost to tyre slip, for each m/s^2 of acceleration
+TURN_DOUBT_M = 0.2  # of where across the vehicle the speed is measured
+RECOVERY_RADIUS = 0.05
+
+
+class Wheels(Aid, kw_only=True):
+    source: ClassVar[str] = "wheels"
+
+    heard_us: int = NEVER_US
+    rolled_us: int = NEVER_US  # the latest reading that was not zero
+    direction: Direction | None = None
+
+    def start(self, ekf: Filter) -> None:
+        wheels = self.settings.wheels
+        sigma = wheels.radius_sigma_pct / 100.0
+        time_constant_s = RADIUS_DRIFT_TIME_S * max(sigma / RADIUS_DRIFT, 1.0) ** 2
+        for side in range(2):
+            ekf.reset(Index.WHEEL_RADIUS + side, sigma, time_constant_s=time_constant_s)
+        ekf.reset(Index.WHEEL_DELAY, wheels.time_sigma_s)
+
+    def is_heard(self, time_us: int) -> bool:
+        return time_us - self.heard_us <= FRESH_US
+
+    def hear(self, reading: WheelSpeed, time_us: int) -> bool:
+        """Note a reading, and say whether it is worth fusing. Zero may be a crawl, so it is not."""
+        self.heard_us, self.direction = time_us, reading.direction
+        if reading.speed_mps or reading.rear_left_mps or reading.rear_right_mps:
+            self.rolled_us = time_us
+            return self.is_due(time_us)
+        return False
+
+    def fuse(
+        self, ekf: Filter, reading: WheelSpeed, anchored: bool, records: list[AidRecord]
+    ) -> None:
+        wheels, axle_m = self.settings.wheels, self.settings.vehicle.rear_axle_m
+        speed_mps, speed_sigma_mps, yaw_radps = outputs.motion(ekf, axle_m)
+        sides = _sides(reading)
+        sign = _sign(reading, sides[0][1], speed_mps, speed_sigma_mps)
+        if not sign:
+            return
+        sigma_mps = math.hypot(
+            wheels.sigma_mps,
+            SLIP_PER_MPS2 * speed_mps * ekf.acc_flu_mps2[0],
+            TURN_DOUBT_M * yaw_radps,
+        )
+        signed = [(side, sign * abs(side_mps)) for side, side_mps in sides]
+        observation = models.wheel_speeds(ekf, signed, axle_m, wheels.track_m, sigma_mps)
+        self.offer(ekf, observation, records, _doubt_radii if anchored else doubt_velocity)
+
+
+def _sides(reading: WheelSpeed) -> list[tuple[float, float]]:
+    """Each speed with where it was measured: 1 at the left wheel, -1 at the right, 0 between."""
+    wheels = ((1.0, reading.rear_left_mps), (-1.0, reading.rear_right_mps))
+    rolling = [(side, speed_mps) for side, speed_mps in wheels if speed_mps]
+    return rolling or [(0.0, reading.speed_mps or 0.0)]
+
+
+def _sign(reading: WheelSpeed, read_mps: float, speed_mps: float, speed_sigma_mps: float) -> float:
+    """Which way the wheels turn, or 0 while that is in doubt.
+
+    The filter's own speed comes first: a vehicle can roll back in a forward gear.
+    """
+    if read_mps < 0.0:
+        return -1.0
+    if abs(speed_mps) > 3.0 * speed_sigma_mps:
+        return math.copysign(1.0, speed_mps)
+    return {Direction.FORWARD: 1.0, Direction.REVERSE: -1.0}.get(reading.direction, 0.0)
+
+
+def _doubt_radii(ekf: Filter, observation: Observation) -> None:
+    for side in range(2):
+        ekf.widen(Index.WHEEL_RADIUS + side, RECOVERY_RADIUS)

@@ -1,0 +1,113 @@
+"""One filter with its aiding sources: one hypothesis of where the vehicle is."""
+
+import math
+from typing import Self
+
+from msgspec import Struct
+
+from cython_ext.filter import Filter
+from cython_ext.imu_buffer import ImuBuffer
+from cython_ext.state import Index
+from navcore.aiding.aid import Aid, period_us
+from navcore.aiding.constraints import Constraints
+from navcore.aiding.gnss import GnssPosition, GnssVelocity
+from navcore.aiding.standstill import WINDOW_US, Standstill, StandstillRate
+from navcore.aiding.wheels import Wheels
+from navcore.imu_window import ImuWindow
+from navcore.measurements import Aiding, GnssFix, WheelSpeed
+from navcore.settings import Settings
+from navcore.solution import AidRecord
+
+ACC_VIBRATION_SHARE = 0.05
+GYRO_VIBRATION_SHARE = 0.05
+
+
+class Track(Struct, kw_only=True):
+    settings: Settings
+    imu: ImuBuffer
+    ekf: Filter
+    gnss: GnssPosition
+    gnss_velocity: GnssVelocity
+    wheels: Wheels
+    constraints: Constraints
+    standstill: Standstill
+    standstill_rate: StandstillRate
+
+    @classmethod
+    def new(cls, settings: Settings, imu: ImuBuffer) -> Self:
+        """With every sensor's priors. The caller places it, and says how well."""
+        rates = settings.rates
+        vehicle_period_us = period_us(rates.constraints_hz)
+        track = cls(
+            settings=settings,
+            imu=imu,
+            ekf=_inertial_filter(settings),
+            gnss=GnssPosition(settings=settings, period_us=period_us(rates.gnss_hz)),
+            gnss_velocity=GnssVelocity(settings=settings, period_us=period_us(rates.gnss_hz)),
+            wheels=Wheels(settings=settings, period_us=period_us(rates.wheels_hz)),
+            constraints=Constraints(settings=settings, period_us=vehicle_period_us),
+            standstill=Standstill(settings=settings, period_us=vehicle_period_us),
+            standstill_rate=StandstillRate(settings=settings, period_us=WINDOW_US),
+        )
+        for aid in (track.gnss, track.wheels, track.constraints):
+            aid.start(track.ekf)
+        return track
+
+    @property
+    def aids(self) -> tuple[Aid, ...]:
+        return (
+            *(self.gnss, self.gnss_velocity, self.wheels),
+            *(self.constraints, self.standstill, self.standstill_rate),
+        )
+
+    def copy(self) -> Self:
+        return type(self)(
+            settings=self.settings,
+            imu=self.imu,
+            ekf=self.ekf.copy(),
+            **{aid.source: aid.__copy__() for aid in self.aids},
+        )
+
+    def fuse(self, measurement: Aiding, time_us: int, records: list[AidRecord]) -> None:
+        if isinstance(measurement, WheelSpeed):
+            if self.wheels.hear(measurement, time_us):
+                self.ekf.advance(self.imu, time_us)
+                self.wheels.fuse(self.ekf, measurement, self.gnss.is_anchored(time_us), records)
+        else:
+            self._fuse_fix(measurement, time_us, records)
+
+    def _fuse_fix(self, fix: GnssFix, time_us: int, records: list[AidRecord]) -> None:
+        if self.gnss.wants(fix, time_us):
+            self.ekf.advance(self.imu, time_us)
+            self.gnss.fuse(self.ekf, fix, records)
+        if fix.vel_enu_mps is not None and self.gnss_velocity.is_due(time_us):
+            self.ekf.advance(self.imu, time_us)
+            self.gnss_velocity.fuse(self.ekf, fix, self.gnss.is_anchored(time_us), records)
+
+    def step(self, time_us: int, records: list[AidRecord]) -> None:
+        """Propagate to a tick, and apply what is known of any vehicle without measuring it."""
+        ekf, vehicle, standstill = self.ekf, self.settings.vehicle, self.standstill
+        ekf.advance(self.imu, time_us)
+        if not (self.constraints.is_due(time_us) and standstill.is_due(time_us)):
+            return
+        anchored = self.gnss.is_anchored(time_us)
+        if vehicle.zero_velocity:
+            standstill.decide(ekf, self.imu, self.wheels, anchored)
+        if standstill.is_standing:
+            standstill.fuse(ekf, records)
+            if self.standstill_rate.is_due(time_us):
+                window = ImuWindow.of(self.imu, time_us - WINDOW_US, time_us)
+                self.standstill_rate.fuse(ekf, window, records)
+        elif vehicle.constraints:
+            self.constraints.fuse(ekf, anchored, records)
+
+
+def _inertial_filter(settings: Settings) -> Filter:
+    model = settings.imu.figures
+    ekf = Filter(model.acc_noise, model.gyro_noise, ACC_VIBRATION_SHARE, GYRO_VIBRATION_SHARE)
+    for axis in range(3):
+        for first, bias in ((Index.ACC_BIAS, model.acc_bias), (Index.GYRO_BIAS, model.gyro_bias)):
+            ekf.reset(first + axis, bias.sigma, time_constant_s=bias.time_constant_s)
+    ekf.reset(Index.YAW_SCALE, model.gyro_scale_error_pct / 100.0)
+    ekf.reset(Index.IMU_DELAY, settings.imu.time_sigma_s)
+    return ekf
