@@ -1,0 +1,77 @@
+"""A drive folder through the navigator, as fast as it will go, into a results folder."""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from drivers.formats.drive import GnssFile, ImuFile, SensorFile, WheelFile, in_arrival_order
+from drivers.formats.results import ResultsWriter
+from hil.withholding import Withholding
+from navapp.config import Config, save_config
+from navcore import Navigator, Summary
+from navcore.measurements import Measurement
+
+RESOLVED_CONFIG_FILE = "resolved.toml"
+
+
+class Outages(NamedTuple):
+    """GNSS to withhold, timed from the first fix."""
+
+    after_s: float
+    outage_s: float
+    period_s: float
+
+
+class Replayed(NamedTuple):
+    summary: Summary
+    faults: list[str]  # the first unreadable row of each file
+
+
+def replay(
+    config: Config,
+    folder: Path,
+    outages: Outages | None = None,
+    on_tick: Callable[[float], None] = lambda time_s: None,
+) -> Replayed:
+    files = _open_files(config)
+    streams: list[Iterable[Measurement]] = list(files)
+    withholding = _withholding(config, outages) if outages else None
+    if withholding:
+        streams[1] = _withheld(files[1], withholding)
+
+    with ResultsWriter(folder) as results:
+        save_config(config, folder / RESOLVED_CONFIG_FILE)
+        navigator = Navigator(config.navigator_settings(), on_record=results.write_record)
+        for measurement in in_arrival_order(streams):
+            for solution in navigator.feed(measurement):
+                results.write_solution(solution)
+                on_tick(solution.time_s)
+        for file in files:
+            for cause, count in file.dropped.items():
+                navigator.count_dropped(file.source, cause, count)
+        summary = navigator.finish()
+        results.write_summary(
+            msgspec.to_builtins({**msgspec.structs.asdict(summary), "withheld_gnss": withholding})
+        )
+    return Replayed(summary, [f"{f.path}, {f.first_fault}" for f in files if f.first_fault])
+
+
+def _open_files(config: Config) -> list[SensorFile]:
+    imu, gnss, wheels = config.imu, config.gnss, config.wheels
+    return [
+        ImuFile(Path(imu.file), imu.time_offset_s, imu.axes),
+        GnssFile(Path(gnss.file), gnss.time_offset_s),
+        *([WheelFile(Path(wheels.file), wheels.time_offset_s)] if wheels else []),
+    ]
+
+
+def _withholding(config: Config, outages: Outages) -> Withholding | None:
+    for fix in GnssFile(Path(config.gnss.file), config.gnss.time_offset_s):
+        return Withholding(fix.time_s + outages.after_s, outages.outage_s, outages.period_s)
+    return None
+
+
+def _withheld(fixes: Iterable[Measurement], withholding: Withholding) -> Iterator[Measurement]:
+    return (fix for fix in fixes if not withholding.hides(fix.time_s))

@@ -1,0 +1,56 @@
+"""What the commands say to a person."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from navcore import Summary
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function to call with each tick's time. It shows nothing off a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda time_s: None
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.spinner import Spinner
+
+    span_s: list[float] = []
+    spinner = Spinner("dots")
+
+    def on_tick(time_s: float) -> None:
+        span_s[1:] = [time_s]
+
+    def render() -> Spinner:
+        minutes, seconds = divmod(int(span_s[-1] - span_s[0]) if span_s else 0, 60)
+        spinner.update(text=f"{label}: {minutes}:{seconds:02d} driven")
+        return spinner
+
+    with Live(console=Console(stderr=True), get_renderable=render, transient=True):
+        yield on_tick
+
+
+def describe_run(summary: Summary) -> str:
+    if summary.aligned_after_s is None:
+        outcome = (
+            "never aligned. That needs IMU and GNSS data at the same time, while driving: "
+            "check time_offset_s and axes"
+        )
+    else:
+        outcome = (
+            f"aligned after {summary.aligned_after_s:.1f} s, then ok for "
+            f"{100 * summary.availability:.1f} % of the time. Alerts: {summary.continuity.alerts}"
+        )
+    lines = [
+        f"{summary.duration_s:.1f} s of data, {outcome}.",
+        f"  {'source':<16}{'used':>9}{'rejected':>10}{'skipped':>9}{'dropped':>9}",
+    ]
+    for source, n in summary.sources.items():
+        causes = ", ".join(f"{count} {cause}" for cause, count in n.dropped_by_cause.items())
+        row = f"  {source:<16}{n.used:>9}{n.rejected:>10}{n.skipped:>9}{n.dropped:>9}"
+        lines.append(f"{row}  ({causes})" if causes else row)
+    if summary.imu_gaps:
+        lines.append(f"  Gaps in the IMU data: {summary.imu_gaps}.")
+    return "\n".join(lines)
