@@ -18,6 +18,7 @@ from navcore.integrity.limits import Limits
 TRUTH_TOLERANCE_M = 0.03  # an RTK truth is itself good to a few centimetres
 CHECK_REACH_S = 0.5  # a truth epoch speaks for the rows this near
 _SAME_HAZARD_S = 2.0
+_SAME_HAZARD_UNSEEN_S = 30.0  # with no epoch in between to show that it had ended
 _LEVEL_RESOLUTION_M = 1e-5
 
 
@@ -141,7 +142,8 @@ def _ok_checked(comparison: Comparison) -> float | None:
 
 def _hazards(comparison: Comparison) -> tuple[Hazard, ...]:
     epochs = np.flatnonzero(comparison.hazardous.any(axis=0))
-    breaks = np.flatnonzero(np.diff(comparison.time_s[epochs]) > _SAME_HAZARD_S) + 1
+    reach_s = np.where(np.diff(epochs) == 1, _SAME_HAZARD_UNSEEN_S, _SAME_HAZARD_S)
+    breaks = np.flatnonzero(np.diff(comparison.time_s[epochs]) > reach_s) + 1
     hazards = [_hazard(comparison, group) for group in np.split(epochs, breaks) if group.size]
     return tuple(sorted(hazards, key=lambda hazard: -hazard.error_m))
 

@@ -66,15 +66,14 @@ def _otherwise(run: Run, evaluation: Evaluation | None) -> _Answer:
         return _Answer(
             "alert",
             "Never available: in alert throughout",
-            "No position was marked ok (availability 0 %), so none could mislead. "
-            + _bounding(evaluation),
+            "No position was marked ok, so none could mislead. " + _bounding(evaluation),
         )
     if evaluation is None or not evaluation.ok_checked:
-        lack = "No truth epoch falls on a row marked ok" if evaluation else "No truth was given"
+        lack = "The truth misses every usable row" if evaluation else "No truth was given"
         return _Answer(
             "aligning",
             "Safety unknown: errors were not checked",
-            f"{lack}, so this page cannot say whether those positions were right.",
+            f"{lack}, so this page cannot say whether the positions marked ok were right.",
         )
     checked = (
         "No position marked ok was found outside the alert limit; the truth checks "

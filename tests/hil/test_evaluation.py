@@ -116,6 +116,11 @@ def test_hazards_use_each_axis_limit_and_come_worst_first(drive):
     assert describe(evaluation).startswith("NOT SAFE: 8 hazardous epochs, 0 missed alerts.")
 
 
+def test_a_gap_in_the_truth_does_not_split_a_hazard(drive):
+    (hazard,) = evaluate(*drive(along_m=1.0, epochs_s=np.array([1.0, 2.0, 15.0]))).hazards
+    assert (hazard.epochs, hazard.end_s - hazard.start_s) == (3, 14.0)
+
+
 def test_an_alert_or_the_truth_tolerance_excuses_an_error(drive):
     assert evaluate(*drive(along_m=3.0, status="alert")).overall.hazardous_epochs == 0
     assert evaluate(*drive(along_m=0.52)).overall.hazardous_epochs == 0
