@@ -26,13 +26,17 @@ cdef class Filter:
 
     def __init__(
         self,
+        int64_t step_us,
         double acc_noise,
         double gyro_noise,
         double acc_vibration_share=0.0,
         double gyro_vibration_share=0.0,
     ):
         cdef Navigation* nav = &self.state.nav
+        if not 0 < step_us <= LONGEST_STEP_US:
+            raise ValueError(f"a step lasts up to {LONGEST_STEP_US} us, not {step_us}")
         memset(self.state, 0, sizeof(State))
+        nav.step_us = step_us
         nav.size = FIRST_SLOT
         nav.earth = earth_at(nav.place)
         nav.rot_enu_flu = rows(unit(0), unit(1), unit(2))
@@ -88,11 +92,14 @@ cdef class Filter:
         self.state.nav.time_us += <int64_t>(dt_s * 1e6 + 0.5)
 
     def advance(self, ImuBuffer imu not None, int64_t until_us):
+        cdef Navigation* nav = &self.state.nav
         cdef Step step
+        cdef int64_t tick_us
         with nogil:
-            while self.state.nav.time_us < until_us:
+            while nav.time_us < until_us:
+                tick_us = nav.time_us - nav.time_us % nav.step_us + nav.step_us
                 begin_step(self.state, &step)
-                integrate(self.state, &step, imu, min(until_us, self.state.nav.time_us + LONGEST_STEP_US))
+                integrate(self.state, &step, imu, min(until_us, tick_us))
                 propagate(self.state, &step)
 
     def fuse(self, Observation observation not None, double max_nis=INFINITY):

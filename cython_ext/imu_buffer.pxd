@@ -18,7 +18,7 @@ cdef struct Sample:
 
 cdef class ImuBuffer:
     cdef Sample* ring
-    cdef int64_t count  # ever pushed
+    cdef readonly int64_t count  # ever pushed
     cdef double period_us
     cdef readonly int64_t latest_us
     cdef readonly int64_t gaps

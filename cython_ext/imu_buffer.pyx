@@ -64,7 +64,7 @@ cdef class ImuBuffer:
 
     def push(self, int64_t time_us, acc_flu_mps2, gyro_flu_radps):
         if time_us <= self.latest_us:
-            raise ValueError("IMU times must increase")
+            return False
         cdef Vec acc = from_python(acc_flu_mps2), gyro = from_python(gyro_flu_radps)
         cdef Sample* sample = &self.ring[self.count % SAMPLE_CAPACITY]
         memset(sample, 0, sizeof(Sample))
@@ -74,6 +74,7 @@ cdef class ImuBuffer:
             self.gaps += follow(self.at(self.count - 1), sample, &self.period_us)
         self.count += 1
         self.latest_us = time_us
+        return True
 
     def window(self, int64_t start_us, int64_t end_us):
         cdef int64_t first = self.first_after(start_us), stop = self.first_after(end_us), number

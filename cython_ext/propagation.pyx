@@ -5,6 +5,7 @@ sparse rows, applied to the columns of P in a loop that vectorises, and a diagon
 """
 
 from cython_ext.earth cimport Earth, transport_rate
+from cython_ext.simd cimport wide_void
 from cython_ext.state cimport (
     ACC_BIAS, ATTITUDE, CAPACITY, GYRO_BIAS, GYRO_READING, POSITION, VELOCITY, YAW_SCALE,
 )
@@ -35,13 +36,7 @@ cdef void propagate(State* state, const Step* step) noexcept nogil:
             p[j][i] = p[i][j]
     transform_columns(p, state, step, MOTION)
 
-    for i in range(MOTION):
-        for j in range(MOTION, size):
-            p[i][j] *= decay[j]
-    for i in range(MOTION, size):
-        for j in range(size):
-            p[i][j] *= decay[i] * decay[j]
-        p[i][i] += state.steady_variance[i] * (1.0 - decay[i] * decay[i])
+    decay_covariance(p, state, decay)
     add_imu_noise(p, step)
     for i in range(MOTION):
         for j in range(i):
@@ -49,7 +44,18 @@ cdef void propagate(State* state, const Step* step) noexcept nogil:
         p[i][i] *= 1.0 + ROUNDING_GUARD
 
 
-cdef inline void decay_values(State* state, const Step* step, double* decay_out) noexcept nogil:
+cdef wide_void decay_covariance(Row* p, const State* state, const double* decay) noexcept nogil:
+    cdef int size = state.nav.size, i, j
+    cdef double row_decay
+    for i in range(size):
+        row_decay = decay[i]
+        for j in range(size):
+            p[i][j] *= row_decay * decay[j]
+    for i in range(MOTION, size):
+        p[i][i] += state.steady_variance[i] * (1.0 - decay[i] * decay[i])
+
+
+cdef wide_void decay_values(State* state, const Step* step, double* decay_out) noexcept nogil:
     cdef double x
     cdef int i
     for i in range(MOTION):
@@ -71,7 +77,7 @@ cdef inline void set_column(Row* p, int first_row, int j, Vec v) noexcept nogil:
     p[first_row][j], p[first_row + 1][j], p[first_row + 2][j] = v.x, v.y, v.z
 
 
-cdef void transform_columns(Row* p, const State* state, const Step* step, int count) noexcept nogil:
+cdef wide_void transform_columns(Row* p, const State* state, const Step* step, int count) noexcept nogil:
     """Replace the first columns of P by those of F P. The trapezoid rule makes F second-order."""
     cdef Earth earth = state.nav.earth
     cdef double dt_s = step.duration_s

@@ -43,6 +43,7 @@ cdef struct Step:
 
 cdef struct Navigation:
     int64_t time_us
+    int64_t step_us  # the covariance is propagated at each multiple of it, and where asked
     Place place
     Earth earth
     Vec vel_enu_mps

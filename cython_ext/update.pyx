@@ -8,6 +8,7 @@ cimport cython
 from libc.math cimport fabs, fmax, isfinite, log, sqrt
 
 from cython_ext.earth cimport moved
+from cython_ext.simd cimport wide_void
 from cython_ext.state cimport ACC_BIAS, ATTITUDE, POSITION, VELOCITY, Navigation
 from cython_ext.vector cimport add, load, product, rotation
 
@@ -42,7 +43,7 @@ cdef bint update(State* state, Rows* rows, double max_nis) noexcept nogil:
     return True
 
 
-cdef void condition(const State* state, Rows* rows, int row, Row* w, double* error) noexcept nogil:
+cdef wide_void condition(const State* state, Rows* rows, int row, Row* w, double* error) noexcept nogil:
     """Find one row's w and add its correction, as if the rows before it had been fused."""
     cdef const double* h = rows.jacobian[row]
     cdef double* u = w[row]
@@ -88,7 +89,7 @@ cdef inline double sparse_dot(
     return total
 
 
-cdef inline void downdate(Row* p, const Row* w, int size) noexcept nogil:
+cdef wide_void downdate(Row* p, const Row* w, int size) noexcept nogil:
     """One pass over the covariance serves all the rows."""
     cdef double a, b, c, before
     cdef int i, j

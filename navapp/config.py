@@ -8,7 +8,7 @@ import tomli_w
 from msgspec import Meta
 from msgspec.structs import replace
 
-from drivers.axes import to_flu
+from drivers.axes import flu_from
 from drivers.formats.toml import load_toml
 from navcore import settings
 from navcore.measurements import MAX_TIME_S
@@ -23,7 +23,7 @@ class ImuConfig(settings.ImuSettings, frozen=True, kw_only=True):
     time_offset_s: TimeOffset = 0.0
 
     def __post_init__(self) -> None:
-        to_flu(self.axes)
+        flu_from(self.axes)
 
 
 class GnssConfig(settings.GnssSettings, frozen=True, kw_only=True):

@@ -25,11 +25,7 @@ class Estimator(Struct, kw_only=True):
     imu: ImuBuffer
     track: Track | None = None
     aligner: Aligner | None = None
-    doubt: str | None = None  # why a track that was believed is being replaced
-
-    @classmethod
-    def new(cls, settings: Settings, imu: ImuBuffer) -> Self:
-        return cls(settings=settings, imu=imu, aligner=Aligner(settings=settings, imu=imu))
+    doubt: str | None = None  # why the aligner is at work
 
     def copy(self) -> Self:
         twin = self.__copy__()

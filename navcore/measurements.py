@@ -5,6 +5,7 @@ A measurement can be built from any numbers, because sensors send any numbers. T
 """
 
 from enum import StrEnum
+from math import hypot
 from typing import ClassVar, TypeAlias
 
 from msgspec import Struct
@@ -24,11 +25,6 @@ def to_microseconds(time_s: float) -> int:
     return round(time_s * 1e6)
 
 
-def _within(vector: Vector, limit: float) -> bool:
-    x, y, z = vector
-    return x * x + y * y + z * z <= limit * limit
-
-
 class Fix(StrEnum):
     """How a receiver solved its position."""
 
@@ -46,7 +42,7 @@ class Direction(StrEnum):
     PARK = "park"
 
 
-class ImuSample(Struct, frozen=True, kw_only=True, gc=False):
+class ImuSample(Struct, frozen=True, gc=False):
     """Mean specific force and angular rate since the previous sample, forward-left-up."""
 
     source: ClassVar[str] = "imu"
@@ -58,12 +54,12 @@ class ImuSample(Struct, frozen=True, kw_only=True, gc=False):
     def is_plausible(self) -> bool:
         return (
             0.0 <= self.time_s < MAX_TIME_S
-            and _within(self.acc_flu_mps2, MAX_ACC_MPS2)
-            and _within(self.gyro_flu_radps, MAX_GYRO_RADPS)
+            and hypot(*self.acc_flu_mps2) <= MAX_ACC_MPS2
+            and hypot(*self.gyro_flu_radps) <= MAX_GYRO_RADPS
         )
 
 
-class GnssFix(Struct, frozen=True, kw_only=True, gc=False):
+class GnssFix(Struct, frozen=True, gc=False):
     """Position, and perhaps velocity, of the antenna."""
 
     source: ClassVar[str] = "gnss"
@@ -85,12 +81,12 @@ class GnssFix(Struct, frozen=True, kw_only=True, gc=False):
             and (self.lat_deg, self.lon_deg) != (0.0, 0.0)  # what receivers send with no fix
             and abs(self.height_m) <= MAX_HEIGHT_M
             and self.fix in _FIXES
-            and (sigma is None or (_within(sigma, MAX_SIGMA_M) and min(sigma) >= 0.0))
-            and (self.vel_enu_mps is None or _within(self.vel_enu_mps, MAX_SPEED_MPS))
+            and (sigma is None or (hypot(*sigma) <= MAX_SIGMA_M and min(sigma) >= 0.0))
+            and (self.vel_enu_mps is None or hypot(*self.vel_enu_mps) <= MAX_SPEED_MPS)
         )
 
 
-class WheelSpeed(Struct, frozen=True, kw_only=True, gc=False):
+class WheelSpeed(Struct, frozen=True, gc=False):
     """Speed of the vehicle, or of its rear wheels. The wheels win where both are given.
 
     A speed may be unsigned. A negative one means reversing.
@@ -105,13 +101,15 @@ class WheelSpeed(Struct, frozen=True, kw_only=True, gc=False):
     direction: Direction | None = None
 
     def is_plausible(self) -> bool:
-        measured = False
-        for speed in (self.speed_mps, self.rear_left_mps, self.rear_right_mps):
-            if speed is not None:
-                if not abs(speed) <= MAX_SPEED_MPS:
-                    return False
-                measured = True
-        return measured and 0.0 <= self.time_s < MAX_TIME_S and self.direction in _DIRECTIONS
+        speed, left, right = self.speed_mps, self.rear_left_mps, self.rear_right_mps
+        return (
+            0.0 <= self.time_s < MAX_TIME_S
+            and not (speed is None and left is None and right is None)
+            and (speed is None or -MAX_SPEED_MPS <= speed <= MAX_SPEED_MPS)
+            and (left is None or -MAX_SPEED_MPS <= left <= MAX_SPEED_MPS)
+            and (right is None or -MAX_SPEED_MPS <= right <= MAX_SPEED_MPS)
+            and self.direction in _DIRECTIONS
+        )
 
 
 _FIXES = frozenset(Fix)

@@ -29,64 +29,75 @@ class Scheduler:
         self,
         estimator: Estimator,
         start_us: int,
-        tick_us: int,
-        settle: Callable[[AidRecord], None],
+        step_us: int,
+        settle: Callable[[list[AidRecord]], None],
     ) -> None:
-        self.estimator = estimator
-        self._tick_us = tick_us
+        self.final_us = start_us  # nothing earlier may be inserted
+        self._step_us = step_us
         self._settle = settle
-        self._done_us = start_us
         self._timeline: list[tuple[int, str, Aiding]] = []
-        self._history = deque([Checkpoint(start_us, estimator.copy(), [])])
+        self._history = deque([Checkpoint(start_us, estimator, [])])
+        self._restore()
 
     def insert(self, measurement: Aiding, time_us: int) -> bool:
-        """Return False for a duplicate. The time must not have been forgotten."""
-        timeline, source = self._timeline, measurement.source
-        at = bisect_left(timeline, (time_us, source))
-        if at < len(timeline) and timeline[at][:2] == (time_us, source):
+        """Return False for a duplicate."""
+        timeline, key = self._timeline, (time_us, measurement.source)
+        at = bisect_left(timeline, key)
+        if at < len(timeline) and timeline[at][:2] == key:
             return False
-        timeline.insert(at, (time_us, source, measurement))
+        timeline.insert(at, (*key, measurement))
         if time_us < self._done_us:
-            self._roll_back(time_us)
+            while self._history[-1].time_us > time_us:
+                self._history.pop()
+            self._restore()
         return True
 
-    def _roll_back(self, time_us: int) -> None:
-        while self._history[-1].time_us > time_us:
-            self._history.pop()
-        self._done_us, estimator, records = self._history[-1]
+    def _restore(self) -> None:
+        self._done_us, estimator, self._records = self._history[-1]
+        self._records.clear()
         self.estimator = estimator.copy()
-        records.clear()
+        self._next = bisect_left(self._timeline, (self._done_us,))
+        self._next_step_us = self._done_us + -self._done_us % self._step_us
 
     def run(self, until_us: int) -> None:
-        """Process everything before this time. At a tick, its measurements come before its step."""
-        timeline, estimator = self._timeline, self.estimator
-        at, count = bisect_left(timeline, (self._done_us,)), len(timeline)
-        tick_us = self._done_us + -self._done_us % self._tick_us
-        while self._done_us < until_us:
-            checkpoint = self._history[-1]
-            self._done_us = min(tick_us + 1, until_us)
-            while at < count and (entry := timeline[at])[0] < self._done_us:
-                estimator.fuse(entry[2], entry[0], checkpoint.records)
-                at += 1
-            if tick_us < until_us:
-                estimator.step(tick_us, checkpoint.records)
-                if tick_us - checkpoint.time_us >= CHECKPOINT_EVERY_US:
-                    self._history.append(Checkpoint(self._done_us, estimator.copy(), []))
-                tick_us += self._tick_us
+        """Process everything before this time. At one instant, measurements come before the step."""
+        timeline = self._timeline
+        while True:
+            if self._next < len(timeline) and timeline[self._next][0] <= self._next_step_us:
+                time_us, _, measurement = timeline[self._next]
+                if time_us >= until_us:
+                    break
+                self._next += 1
+                self.estimator.fuse(measurement, time_us, self._records)
+            elif self._next_step_us < until_us:
+                self._step()
+            else:
+                break
+        if until_us > self._done_us:
+            self._done_us = until_us
 
-    def forget(self, before_us: int) -> None:
-        """Nothing earlier than this will come any more, so its records are final."""
-        history = self._history
-        while len(history) > 1 and history[1].time_us <= before_us:
-            for record in history.popleft().records:
-                self._settle(record)
-            del self._timeline[: bisect_left(self._timeline, (history[0].time_us,))]
+    def _step(self) -> None:
+        time_us, history = self._next_step_us, self._history
+        self._next_step_us += self._step_us
+        self.estimator.step(time_us, self._records)
+        if time_us - history[-1].time_us < CHECKPOINT_EVERY_US:
+            return
+        self._records = []
+        history.append(Checkpoint(time_us + 1, self.estimator.copy(), self._records))
+        while len(history) > 1 and history[1].time_us <= self.final_us:
+            self._settle(history.popleft().records)
+        forgotten = bisect_left(self._timeline, (history[0].time_us,))
+        del self._timeline[:forgotten]
+        self._next -= forgotten
 
     def unsettled(self) -> Iterator[AidRecord]:
+        """The records that a late measurement could still change."""
         return (record for checkpoint in self._history for record in checkpoint.records)
 
-    def settle_all(self) -> None:
+    def close(self) -> None:
+        """Declare all that has been processed final."""
         for checkpoint in self._history:
-            for record in checkpoint.records:
-                self._settle(record)
-            checkpoint.records.clear()
+            self._settle(checkpoint.records)
+        self.final_us = max(self.final_us, self._done_us)
+        self._history = deque([Checkpoint(self._done_us, self.estimator, [])])
+        self._restore()

@@ -11,6 +11,7 @@ Length: TypeAlias = Annotated[float, Meta(ge=-30.0, le=30.0)]
 Offset: TypeAlias = tuple[Length, Length, Length]  # from the IMU, forward-left-up
 Angle: TypeAlias = Annotated[float, Meta(ge=-45.0, le=45.0)]
 Rate: TypeAlias = Annotated[float, Meta(ge=0.1, le=200.0)]
+VehicleRate: TypeAlias = Annotated[float, Meta(ge=2.0, le=50.0)]
 Noise: TypeAlias = Annotated[float, Meta(gt=0.0, le=100.0)]
 Doubt: TypeAlias = Annotated[float, Meta(ge=0.0, le=20.0)]  # of a prior; 0 means known exactly
 Delay: TypeAlias = Annotated[float, Meta(ge=0.0, le=0.5)]
@@ -58,11 +59,11 @@ class VehicleSettings(Section, frozen=True, kw_only=True):
 class RateSettings(Section, frozen=True, kw_only=True):
     """The tick rate, and caps on how often each source is fused."""
 
-    ins_hz: Annotated[float, Meta(ge=5.0, le=200.0)] = 20.0
+    ins_hz: Annotated[float, Meta(ge=10.0, le=200.0)] = 20.0
     lidar_hz: Rate = 10.0
     gnss_hz: Rate = 2.0
-    wheels_hz: Rate = 10.0
-    constraints_hz: Rate = 10.0  # zero-velocity updates too
+    wheels_hz: VehicleRate = 5.0
+    constraints_hz: VehicleRate = 5.0  # zero-velocity updates too
     history_s: Annotated[float, Meta(ge=0.1, le=5.0)] = 1.0  # how late a measurement may come
 
 

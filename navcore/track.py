@@ -4,6 +4,7 @@ import math
 from typing import Self
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from cython_ext.filter import Filter
 from cython_ext.imu_buffer import ImuBuffer
@@ -65,7 +66,12 @@ class Track(Struct, kw_only=True):
             settings=self.settings,
             imu=self.imu,
             ekf=self.ekf.copy(),
-            **{aid.source: aid.__copy__() for aid in self.aids},
+            gnss=replace(self.gnss),
+            gnss_velocity=replace(self.gnss_velocity),
+            wheels=replace(self.wheels),
+            constraints=replace(self.constraints),
+            standstill=replace(self.standstill),
+            standstill_rate=replace(self.standstill_rate),
         )
 
     def fuse(self, measurement: Aiding, time_us: int, records: list[AidRecord]) -> None:
@@ -80,22 +86,20 @@ class Track(Struct, kw_only=True):
         if self.gnss.wants(fix, time_us):
             self.ekf.advance(self.imu, time_us)
             self.gnss.fuse(self.ekf, fix, records)
-        if fix.vel_enu_mps is not None and self.gnss_velocity.is_due(time_us):
+        if fix.vel_enu_mps is not None and time_us >= self.gnss_velocity.due_us:
             self.ekf.advance(self.imu, time_us)
             self.gnss_velocity.fuse(self.ekf, fix, self.gnss.is_anchored(time_us), records)
 
     def step(self, time_us: int, records: list[AidRecord]) -> None:
-        """Propagate to a tick, and apply what is known of any vehicle without measuring it."""
+        """Apply what is known of any vehicle without measuring it."""
         ekf, vehicle, standstill = self.ekf, self.settings.vehicle, self.standstill
         ekf.advance(self.imu, time_us)
-        if not (self.constraints.is_due(time_us) and standstill.is_due(time_us)):
-            return
         anchored = self.gnss.is_anchored(time_us)
         if vehicle.zero_velocity:
             standstill.decide(ekf, self.imu, self.wheels, anchored)
         if standstill.is_standing:
             standstill.fuse(ekf, records)
-            if self.standstill_rate.is_due(time_us):
+            if time_us >= self.standstill_rate.due_us:
                 window = ImuWindow.of(self.imu, time_us - WINDOW_US, time_us)
                 self.standstill_rate.fuse(ekf, window, records)
         elif vehicle.constraints:
@@ -104,7 +108,13 @@ class Track(Struct, kw_only=True):
 
 def _inertial_filter(settings: Settings) -> Filter:
     model = settings.imu.figures
-    ekf = Filter(model.acc_noise, model.gyro_noise, ACC_VIBRATION_SHARE, GYRO_VIBRATION_SHARE)
+    ekf = Filter(
+        period_us(settings.rates.ins_hz),
+        model.acc_noise,
+        model.gyro_noise,
+        ACC_VIBRATION_SHARE,
+        GYRO_VIBRATION_SHARE,
+    )
     for axis in range(3):
         for first, bias in ((Index.ACC_BIAS, model.acc_bias), (Index.GYRO_BIAS, model.gyro_bias)):
             ekf.reset(first + axis, bias.sigma, time_constant_s=bias.time_constant_s)

@@ -1,23 +1,22 @@
 """The CSV files of a drive folder, read as measurements."""
 
 import heapq
+from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from operator import attrgetter, itemgetter
+from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter, neg
 from pathlib import Path
 from typing import ClassVar
 
-from drivers.axes import to_flu
+from drivers.axes import flu_from
 from drivers.errors import InputError
 from drivers.formats.stamps import in_time_order
-from drivers.formats.table import Table, open_table
+from drivers.formats.table import Block, Table, open_table
 from navcore.measurements import Direction, Fix, GnssFix, ImuSample, Measurement, Vector, WheelSpeed
 
-IMU_COLUMNS = (
-    "time_s",
-    *(f"acc_{axis}_mps2" for axis in "xyz"),
-    *(f"gyro_{axis}_radps" for axis in "xyz"),
-)
+ACC_COLUMNS = ("acc_x_mps2", "acc_y_mps2", "acc_z_mps2")
+GYRO_COLUMNS = ("gyro_x_radps", "gyro_y_radps", "gyro_z_radps")
+IMU_COLUMNS = ("time_s", *ACC_COLUMNS, *GYRO_COLUMNS)
 POSITION_COLUMNS = ("time_s", "lat_deg", "lon_deg", "height_m")
 SIGMA_COLUMNS = ("sigma_e_m", "sigma_n_m", "sigma_u_m")
 VELOCITY_COLUMNS = ("vel_e_mps", "vel_n_mps", "vel_u_mps")
@@ -30,10 +29,8 @@ _DIRECTIONS = {
     **dict.fromkeys(("", "neutral", "n", "unknown", "0", "0.0")),
 }
 
-RowParser = Callable[[list[str]], Measurement]  # raises ValueError or IndexError on a bad row
 
-
-class SensorFile:
+class SensorFile(ABC):
     """One sensor's rows in time order. Rows that cannot be used are counted, never fatal."""
 
     source: ClassVar[str]
@@ -46,32 +43,34 @@ class SensorFile:
         self.dropped: Counter[str] = Counter()
         self.first_fault: str | None = None
         with open_table(path, self.required) as table:
-            self._parser(table)
+            self._read_header(table)
 
     def __iter__(self) -> Iterator[Measurement]:
-        return in_time_order(self._rows(), self.dropped)
+        return in_time_order(self._blocks(), self.dropped)
 
-    def _rows(self) -> Iterator[Measurement]:
-        measurement = None
+    def _blocks(self) -> Iterator[Sequence[Measurement]]:
+        readable = 0
         with open_table(self.path, self.required) as table:
-            parse = self._parser(table)
-            for cells in table:
-                try:
-                    measurement = parse(cells)
-                except (ValueError, IndexError) as error:
-                    reason = "too few cells" if isinstance(error, IndexError) else str(error)[:120]
-                    self.first_fault = self.first_fault or f"line {table.line}: {reason}"
-                    self.dropped["invalid"] += 1
-                else:
-                    yield measurement
-        if measurement is None and self.first_fault:
+            for block in table:
+                times_s = [time_s + self.time_offset_s for time_s in block.numbers("time_s")]
+                rows = list(self._measurements(times_s, block))
+                if block.faults:
+                    self.first_fault = self.first_fault or block.faults[min(block.faults)]
+                    self.dropped["invalid"] += len(block.faults)
+                    rows = [row for at, row in enumerate(rows) if at not in block.faults]
+                readable += len(rows)
+                yield rows
+        if self.first_fault and not readable:
             raise InputError(
                 f"{self.path}, {self.first_fault}. No row could be read: "
                 "check that the cells match the header."
             )
 
-    def _parser(self, table: Table) -> RowParser:
-        raise NotImplementedError
+    def _read_header(self, table: Table) -> None:  # noqa: B027
+        """Check the optional columns."""
+
+    @abstractmethod
+    def _measurements(self, times_s: list[float], block: Block) -> Iterator[Measurement]: ...
 
 
 class ImuFile(SensorFile):
@@ -79,98 +78,64 @@ class ImuFile(SensorFile):
     required = IMU_COLUMNS
 
     def __init__(self, path: Path, time_offset_s: float = 0.0, axes: str = "FLU") -> None:
-        self._to_flu = to_flu(axes)
+        self._axes = flu_from(axes)
         super().__init__(path, time_offset_s)
 
-    def _parser(self, table: Table) -> RowParser:
-        pick, flu = itemgetter(*table.columns(IMU_COLUMNS)), self._to_flu
+    def _measurements(self, times_s: list[float], block: Block) -> Iterator[ImuSample]:
+        return map(
+            ImuSample, times_s, self._flu(block, ACC_COLUMNS), self._flu(block, GYRO_COLUMNS)
+        )
 
-        def parse(cells: list[str]) -> ImuSample:
-            time_s, acc_x, acc_y, acc_z, gyro_x, gyro_y, gyro_z = map(float, pick(cells))
-            return ImuSample(
-                time_s=time_s + self.time_offset_s,
-                acc_flu_mps2=flu((acc_x, acc_y, acc_z)),
-                gyro_flu_radps=flu((gyro_x, gyro_y, gyro_z)),
-            )
-
-        return parse
+    def _flu(self, block: Block, names: tuple[str, ...]) -> Iterator[Vector]:
+        xyz = [block.numbers(name) for name in names]
+        forward, left, up = (xyz[at] if sign > 0 else map(neg, xyz[at]) for at, sign in self._axes)
+        return zip(forward, left, up, strict=True)
 
 
 class GnssFile(SensorFile):
     source = GnssFix.source
     required = (*POSITION_COLUMNS, "fix")
 
-    def _parser(self, table: Table) -> RowParser:
-        pick = itemgetter(*table.columns(self.required))
-        sigma = _optional_vector(table, SIGMA_COLUMNS)
-        velocity = _optional_vector(table, VELOCITY_COLUMNS)
+    def _read_header(self, table: Table) -> None:
+        for names in (SIGMA_COLUMNS, VELOCITY_COLUMNS):
+            if any(map(table.has, names)):
+                table.require(names)
 
-        def parse(cells: list[str]) -> GnssFix:
-            *numbers, fix = pick(cells)
-            time_s, lat_deg, lon_deg, height_m = map(float, numbers)
-            return GnssFix(
-                time_s=time_s + self.time_offset_s,
-                lat_deg=lat_deg,
-                lon_deg=lon_deg,
-                height_m=height_m,
-                fix=Fix(fix.strip().lower()),
-                sigma_enu_m=sigma(cells),
-                vel_enu_mps=velocity(cells),
-            )
-
-        return parse
+    def _measurements(self, times_s: list[float], block: Block) -> Iterator[GnssFix]:
+        return map(
+            GnssFix,
+            times_s,
+            *map(block.numbers, POSITION_COLUMNS[1:]),
+            block.column("fix", lambda cell: Fix(cell.strip().lower()), Fix.SINGLE),
+            _optional_vectors(block, SIGMA_COLUMNS),
+            _optional_vectors(block, VELOCITY_COLUMNS),
+        )
 
 
 class WheelFile(SensorFile):
     source = WheelSpeed.source
     required = ("time_s",)
 
-    def _parser(self, table: Table) -> RowParser:
-        (time,) = table.columns(self.required)
-        speed, left, right = map(table.column, SPEED_COLUMNS)
-        if speed is None and None in (left, right):
+    def _read_header(self, table: Table) -> None:
+        speed, left, right = map(table.has, SPEED_COLUMNS)
+        if not (speed or (left and right)):
             raise InputError(
                 f"{self.path}: no column speed_mps, nor both rear_left_mps and rear_right_mps. "
                 "Add or rename the columns."
             )
-        direction = table.column("direction")
+        self._has_direction = table.has("direction")
 
-        def parse(cells: list[str]) -> WheelSpeed:
-            return WheelSpeed(
-                time_s=float(cells[time]) + self.time_offset_s,
-                speed_mps=_optional_number(cells, speed),
-                rear_left_mps=_optional_number(cells, left),
-                rear_right_mps=_optional_number(cells, right),
-                direction=_optional_direction(cells, direction),
-            )
-
-        return parse
+    def _measurements(self, times_s: list[float], block: Block) -> Iterator[WheelSpeed]:
+        directions: list[Direction | None] = [None] * len(block)
+        if self._has_direction:
+            directions = block.column("direction", lambda c: _DIRECTIONS[c.strip().lower()], None)
+        return map(WheelSpeed, times_s, *map(block.optional_numbers, SPEED_COLUMNS), directions)
 
 
-def _optional_number(cells: list[str], index: int | None) -> float | None:
-    if index is None or index >= len(cells) or not cells[index].strip():
-        return None
-    return float(cells[index])
-
-
-def _optional_direction(cells: list[str], index: int | None) -> Direction | None:
-    word = "" if index is None or index >= len(cells) else cells[index].strip().lower()
-    if word not in _DIRECTIONS:
-        raise ValueError(f"direction {word!r} is not forward, reverse, park or neutral")
-    return _DIRECTIONS[word]
-
-
-def _optional_vector(table: Table, names: tuple[str, ...]) -> Callable[[list[str]], Vector | None]:
-    """Three columns that come together or not at all. With an empty cell it is not measured."""
-    if not any(name in table.names for name in names):
-        return lambda cells: None
-    indices = table.columns(names)
-
-    def parse(cells: list[str]) -> Vector | None:
-        x, y, z = (_optional_number(cells, index) for index in indices)
-        return None if x is None or y is None or z is None else (x, y, z)
-
-    return parse
+def _optional_vectors(block: Block, names: tuple[str, ...]) -> Iterator[Vector | None]:
+    """With any of its cells empty, a vector was not measured."""
+    for x, y, z in zip(*map(block.optional_numbers, names), strict=True):
+        yield None if x is None or y is None or z is None else (x, y, z)
 
 
 def in_arrival_order(streams: Iterable[Iterable[Measurement]]) -> Iterator[Measurement]:

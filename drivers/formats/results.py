@@ -2,12 +2,13 @@
 
 import csv
 import json
-import math
 from collections.abc import Mapping
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self, TextIO
 
+from cython_ext.text import fixed_point_cells
 from drivers.errors import InputError
 from drivers.formats.text import open_text
 from navcore.solution import AidRecord, Solution
@@ -16,24 +17,22 @@ FORMAT_VERSION = 1
 SOLUTION_FILE, EVENTS_FILE = "solution.csv", "events.csv"
 INNOVATIONS_FILE, SUMMARY_FILE = "innovations.csv", "summary.json"
 
-_SOLUTION_FORMATS = {
-    "time_s": "%.6f",
-    "lat_deg": "%.9f",
-    "lon_deg": "%.9f",
-    "height_m": "%.4f",
-    **dict.fromkeys(("vel_e_mps", "vel_n_mps", "vel_u_mps"), "%.4f"),
-    **dict.fromkeys(("roll_deg", "pitch_deg", "heading_deg"), "%.3f"),
-    **dict.fromkeys(("sigma_along_m", "sigma_cross_m"), "%.5f"),
-    **dict.fromkeys(("pl_along_m", "pl_cross_m"), "%.5f"),
-    "status": "%s",
+_SOLUTION_DECIMALS = {
+    "time_s": 6,
+    "lat_deg": 9,
+    "lon_deg": 9,
+    **dict.fromkeys(("height_m", "vel_e_mps", "vel_n_mps", "vel_u_mps"), 4),
+    **dict.fromkeys(("roll_deg", "pitch_deg", "heading_deg"), 3),
+    **dict.fromkeys(("sigma_along_m", "sigma_cross_m", "pl_along_m", "pl_cross_m"), 5),
 }
-SOLUTION_COLUMNS = tuple(_SOLUTION_FORMATS)
+SOLUTION_COLUMNS = (*_SOLUTION_DECIMALS, "status")
 EVENT_COLUMNS = ("time_s", "event", "source", "cause")
 INNOVATION_COLUMNS = (
     *("time_s", "source", "verdict", "nis", "test_ratio"),
     *(f"{name}_{row}" for row in (1, 2, 3) for name in ("innovation", "sigma")),
 )
-_SOLUTION_ROW = ",".join(_SOLUTION_FORMATS.values()) + "\n"
+_SOLUTION_CELLS = bytes(_SOLUTION_DECIMALS.values())
+_TIME_CELL, _RECORD_CELLS = bytes([6]), bytes([3, 4, *[6] * 6])
 
 
 class ResultsWriter:
@@ -62,24 +61,22 @@ class ResultsWriter:
 
     def write_solution(self, solution: Solution) -> None:
         s = solution
-        row = _SOLUTION_ROW % (
+        numbers = (
             *(s.time_s, s.lat_deg, s.lon_deg, s.height_m, *s.vel_enu_mps),
             *(s.roll_deg, s.pitch_deg, s.heading_deg),
-            *(s.sigma_along_m, s.sigma_cross_m, s.pl_along_m, s.pl_cross_m, s.status),
+            *(s.sigma_along_m, s.sigma_cross_m, s.pl_along_m, s.pl_cross_m),
         )
-        if not math.isfinite(s.pl_along_m):
-            row = row.replace("nan", "").replace("inf", "")
-        self._solutions.write(row)
+        self._solutions.write(
+            ",".join((fixed_point_cells(numbers, _SOLUTION_CELLS), s.status)) + "\n"
+        )
         for event in s.events:
             self._events.writerow((f"{event.time_s:.6f}", event.event, event.source, event.cause))
 
     def write_record(self, record: AidRecord) -> None:
-        r = record
-        pairs = "".join([f",{y:.4g},{s:.4g}" for y, s in zip(r.innovation, r.sigma, strict=True)])
-        self._innovations.write(
-            f"{r.time_s:.6f},{r.source},{r.verdict},{r.nis:.4g},{r.test_ratio:.4g}"
-            f"{pairs}{',,' * (3 - len(r.sigma))}\n"
-        )
+        pairs = chain.from_iterable(zip(record.innovation, record.sigma, strict=True))
+        time = fixed_point_cells((record.time_s,), _TIME_CELL)
+        numbers = fixed_point_cells((record.nis, record.test_ratio, *pairs), _RECORD_CELLS)
+        self._innovations.write(",".join((time, record.source, record.verdict, numbers)) + "\n")
 
     def write_summary(self, summary: Mapping[str, object]) -> None:
         text = json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2, allow_nan=False)

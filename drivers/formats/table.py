@@ -1,69 +1,115 @@
-"""CSV tables, streamed, with columns found by name."""
+"""CSV tables, streamed in blocks, with columns found by name."""
 
 import csv
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
-from itertools import islice
+from itertools import chain, zip_longest
 from pathlib import Path
-from typing import TextIO
+from typing import TextIO, TypeVar
 
 from drivers.errors import InputError
 from drivers.formats.text import open_text
 
+T = TypeVar("T")
+
 MAX_LINE_CHARS = 100_000
 MAX_TITLE_LINES = 100
 _SEPARATORS = ",;\t|"
+_BLANK = f'{_SEPARATORS}" \0'
+
+
+class Block:
+    """Some rows, held as columns: converting a column at a time is several times faster."""
+
+    def __init__(
+        self, names: Sequence[str], lines: list[str], first_line: int, separator: str
+    ) -> None:
+        kept = [at for at, line in enumerate(lines) if line.strip(_BLANK) and line[0] != "#"]
+        rows = [lines[at] for at in kept]
+        if separator != ",":
+            rows = [row.replace(",", ".") for row in rows]  # decimal commas
+        cells = [_split(row, separator) if '"' in row else row.split(separator) for row in rows]
+        self._columns = dict(zip(names, zip_longest(*cells, fillvalue=""), strict=False))
+        self._kept, self._first_line = kept, first_line
+        self.faults: dict[int, str] = {}  # by row, the first cell that could not be converted
+
+    def __len__(self) -> int:
+        return len(self._kept)
+
+    def column(self, name: str, convert: Callable[[str], T], fallback: T) -> list[T]:
+        """Where `convert` fails, the row gets the fallback and a fault. Absent cells are empty."""
+        cells = self._columns.get(name) or [""] * len(self)
+        try:
+            return list(map(convert, cells))
+        except (ValueError, KeyError):
+            return [
+                self._cell(row, name, cell, convert, fallback) for row, cell in enumerate(cells)
+            ]
+
+    def _cell(self, row: int, name: str, cell: str, convert: Callable[[str], T], fallback: T) -> T:
+        try:
+            return convert(cell)
+        except (ValueError, KeyError):
+            line = self._first_line + self._kept[row]
+            self.faults.setdefault(row, f"line {line}: {name} cannot be {cell.strip()[:40]!r}")
+            return fallback
+
+    def numbers(self, name: str) -> list[float]:
+        return self.column(name, float, math.nan)
+
+    def optional_numbers(self, name: str) -> Sequence[float | None]:
+        """An empty cell is None."""
+        if name not in self._columns:
+            return [None] * len(self)
+        return self.column(name, lambda cell: float(cell) if cell.strip() else None, None)
 
 
 class Table:
-    """The rows below the header, as lists of cells."""
+    """The rows below the header. Title lines, blank rows and `#` comments are passed over."""
 
     def __init__(self, path: Path, text: TextIO, required: Collection[str]) -> None:
         self.path = path
-        self.line = 0
-        self._lines = self._bounded_lines(text)
-        self._separator, self.names = self._find_header(required)
+        self._chunks = self._read_chunks(text)
+        _, lines = next(self._chunks, (1, []))
+        header_at, self._separator, self.names = self._find_header(lines, required)
+        self._first_chunk = (header_at + 2, lines[header_at + 1 :])
+        self.require(required)
 
-    def __iter__(self) -> Iterator[list[str]]:
-        """Yield each row but blank ones and comments. A short row stays short."""
-        separator = self._separator
-        for line in self._lines:
-            if separator != ",":
-                line = line.replace(",", ".")  # a decimal comma
-            cells = _split(line, separator)
-            if (cells[0].strip() or any(map(str.strip, cells))) and not cells[0].startswith("#"):
-                yield cells
+    def __iter__(self) -> Iterator[Block]:
+        for first_line, lines in chain([self._first_chunk], self._chunks):
+            yield Block(self.names, lines, first_line, self._separator)
 
-    def column(self, name: str) -> int | None:
+    def has(self, name: str) -> bool:
         if self.names.count(name) > 1:
             raise InputError(f"{self.path}: column {name} appears twice. Remove or rename one.")
-        return self.names.index(name) if name in self.names else None
+        return name in self.names
 
-    def columns(self, names: Iterable[str]) -> list[int]:
-        """Indices of columns that must all be there."""
-        found = {name: self.column(name) for name in names}
-        if missing := [name for name, index in found.items() if index is None]:
+    def require(self, names: Collection[str]) -> None:
+        if missing := [name for name in names if not self.has(name)]:
             raise self._missing(missing, self.names)
-        return [index for index in found.values() if index is not None]
 
-    def _bounded_lines(self, text: TextIO) -> Iterator[str]:
-        for self.line, line in enumerate(iter(partial(text.readline, MAX_LINE_CHARS), ""), 1):
-            if len(line) == MAX_LINE_CHARS:
+    def _read_chunks(self, text: TextIO) -> Iterator[tuple[int, list[str]]]:
+        first_line = 1
+        while chunk := text.read(MAX_LINE_CHARS):
+            lines = (chunk + text.readline(MAX_LINE_CHARS + 1)).removesuffix("\n").split("\n")
+            if len(lines[-1]) > MAX_LINE_CHARS:
                 raise InputError(
-                    f"{self.path}, line {self.line}: longer than {MAX_LINE_CHARS} characters. "
-                    "Name a CSV file with one row a line."
+                    f"{self.path}, line {first_line + len(lines) - 1}: longer than "
+                    f"{MAX_LINE_CHARS:,} characters. Name a CSV file with one row a line."
                 )
-            yield line
+            yield first_line, lines
+            first_line += len(lines)
 
-    def _find_header(self, required: Collection[str]) -> tuple[str, list[str]]:
+    def _find_header(
+        self, lines: list[str], required: Collection[str]
+    ) -> tuple[int, str, list[str]]:
         closest: list[str] = []
-        for line in islice(self._lines, MAX_TITLE_LINES):
+        for at, line in enumerate(lines[:MAX_TITLE_LINES]):
             for separator in _SEPARATORS:
-                names = [_name(cell) for cell in _split(line.lstrip("#"), separator)]
+                names = ["_".join(c.lower().split()) for c in _split(line.lstrip("#"), separator)]
                 if all(name in names for name in required):
-                    return separator, names
+                    return at, separator, names
                 if sum(map(names.count, required)) > sum(map(closest.count, required)):
                     closest = names
         raise self._missing([name for name in required if name not in closest], closest)
@@ -76,14 +122,8 @@ class Table:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    # Line by line, so that one stray quote cannot swallow the rows after it.
-    if '"' in line:
-        return next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True))
-    return line.split(separator)
-
-
-def _name(cell: str) -> str:
-    return "_".join(cell.lower().split())
+    """Line by line, so that one stray quote cannot swallow the rows after it."""
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 
 @contextmanager
@@ -98,20 +138,13 @@ def read_columns(
     """Read whole columns. An empty cell is NaN; a cell that is not a number is an error."""
     number_columns: dict[str, list[float]] = {name: [] for name in numbers}
     word_columns: dict[str, list[str]] = {name: [] for name in words}
-    names = (*numbers, *words)
-    with open_table(path, names) as table:
-        indices = table.columns(names)
-        for cells in table:
-            for name, index in zip(names, indices, strict=True):
-                cell = cells[index].strip() if index < len(cells) else ""
-                if name in word_columns:
-                    word_columns[name].append(cell)
-                    continue
-                try:
-                    number_columns[name].append(float(cell) if cell else math.nan)
-                except ValueError:
-                    raise InputError(
-                        f"{path}, line {table.line}: {name} is {cell[:40]!r}. "
-                        "Write a number, or leave the cell empty."
-                    ) from None
+    with open_table(path, (*numbers, *words)) as table:
+        for block in table:
+            for name, column in number_columns.items():
+                column += block.column(name, lambda cell: float(cell.strip() or "nan"), math.nan)
+            for name, word_column in word_columns.items():
+                word_column += block.column(name, str.strip, "")
+            if block.faults:
+                fault = block.faults[min(block.faults)]
+                raise InputError(f"{path}, {fault}. Write a number, or leave the cell empty.")
     return number_columns, word_columns

@@ -34,10 +34,6 @@ class Aid(Struct, kw_only=True):
     rejected_us: int = NEVER_US
     first_rejected_us: int = NEVER_US
 
-    def is_due(self, time_us: int) -> bool:
-        """A tenth of a period early will do, or jitter would lose data that comes at the cap."""
-        return time_us >= self.due_us - self.period_us // 10
-
     @property
     def rejected_for_us(self) -> int:
         """How long the present run of rejections has lasted."""
@@ -90,12 +86,20 @@ class Aid(Struct, kw_only=True):
         if verdict is Verdict.REJECTED:
             return False
         self.used_us = time_us
-        self.due_us = max(self.due_us, time_us - self.period_us // 2) + self.period_us
+        self.due_us = turn_end_us(time_us, self.period_us)
         return True
 
 
 def period_us(rate_hz: float) -> int:
     return round(SECOND_US / rate_hz)
+
+
+def turn_end_us(time_us: int, period_us: int) -> int:
+    """Time is cut into turns, and a source is fused at most once in each.
+
+    They begin a little before round times, so that jitter loses no data that comes at the cap.
+    """
+    return time_us + period_us - (time_us + period_us // 8) % period_us
 
 
 def widen_axes(ekf: Filter, first: Index, sigma: float) -> None:

@@ -63,7 +63,7 @@ class GnssPosition(Aid, kw_only=True):
 
     def wants(self, fix: GnssFix, time_us: int) -> bool:
         outranked = fix.fix != Fix.FIXED and time_us - self.fixed_us < PREFER_FIXED_US
-        return self.is_due(time_us) and not outranked
+        return time_us >= self.due_us and not outranked
 
     def fuse(self, ekf: Filter, fix: GnssFix, records: list[AidRecord]) -> None:
         time_us, fixed = ekf.time_us, fix.fix == Fix.FIXED

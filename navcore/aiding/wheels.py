@@ -7,7 +7,7 @@ from cython_ext import models, outputs
 from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.update import Observation
-from navcore.aiding.aid import NEVER_US, SECOND_US, Aid, doubt_velocity
+from navcore.aiding.aid import NEVER_US, SECOND_US, Aid, doubt_velocity, turn_end_us
 from navcore.measurements import Direction, WheelSpeed
 from navcore.solution import AidRecord
 
@@ -39,10 +39,12 @@ class Wheels(Aid, kw_only=True):
 
     def hear(self, reading: WheelSpeed, time_us: int) -> bool:
         """Note a reading, and say whether it is worth fusing. Zero may be a crawl, so it is not."""
+        if time_us < turn_end_us(self.heard_us, self.period_us):
+            return False
         self.heard_us, self.direction = time_us, reading.direction
         if reading.speed_mps or reading.rear_left_mps or reading.rear_right_mps:
             self.rolled_us = time_us
-            return self.is_due(time_us)
+            return True
         return False
 
     def fuse(

@@ -78,7 +78,8 @@ def _sigmas(
         if aiding != "none":
             reading = WheelSpeed(time_s=time_us / SECOND_US, speed_mps=speed_mps, direction=gear)
             track.fuse(reading, time_us, [])
-        track.step(time_us, [])
+        if time_us % track.constraints.period_us == 0:
+            track.step(time_us, [])
     return sigmas
 
 

@@ -1,0 +1,78 @@
+"""From the estimator to one tick's solution."""
+
+import math
+
+from cython_ext import outputs
+from navcore.aiding.aid import NEVER_US, SECOND_US, period_us
+from navcore.estimator import Estimator
+from navcore.integrity.limits import limits_for
+from navcore.integrity.monitor import Monitor
+from navcore.integrity.sources import SourceWatch
+from navcore.measurements import ImuSample, to_microseconds
+from navcore.settings import Settings
+from navcore.solution import Solution
+
+REVIEW_EVERY_US = 250_000  # the aiding sources' standing; the IMU's is checked at every tick
+
+_DEG = math.degrees(1.0)
+_UNKNOWN = (math.nan, math.nan, math.nan)
+_NO_POSE = (_UNKNOWN, _UNKNOWN, _UNKNOWN, math.inf, math.inf)
+
+
+class Publisher:
+    def __init__(self, settings: Settings, heard_us: dict[str, int]) -> None:
+        tick_s = period_us(settings.rates.ins_hz) / SECOND_US
+        self.monitor = Monitor(limits_for(settings.integrity), tick_s)
+        self._point_m = settings.output_offset_m
+        self._stale_us = to_microseconds(settings.imu.stale_after_s)
+        self._heard_us = heard_us
+        self._sources = SourceWatch()
+        self._review_us = NEVER_US
+        self._was_stale = False
+
+    def publish(self, estimator: Estimator, tick_us: int) -> Solution:
+        """Predict from the estimator's time to the tick. The estimator does not change."""
+        track, imu, monitor = estimator.track, estimator.imu, self.monitor
+        pose = _NO_POSE
+        if track:
+            predicted = track.ekf.copy()
+            predicted.advance(imu, tick_us)
+            if predicted.is_sound():
+                pose = outputs.pose(predicted, self._point_m)
+        (lat_rad, lon_rad, height_m), velocity, (roll, pitch, heading), along_m, cross_m = pose
+        pl_along_m, pl_cross_m = monitor.limits.k * along_m, monitor.limits.k * cross_m
+
+        events = []
+        stale = 0 <= imu.latest_us < tick_us - self._stale_us
+        if tick_us >= self._review_us or stale != self._was_stale:
+            self._review_us, self._was_stale = tick_us + REVIEW_EVERY_US, stale
+            events = self._sources.review(
+                tick_us, self._heard_us, stale, track.aids if track else ()
+            )
+
+        if stale:
+            alarm = ImuSample.source, "stale data"
+        elif estimator.doubt:
+            alarm = "filter", estimator.doubt
+        elif pose is _NO_POSE:
+            alarm = "filter", "numerically broken"
+        else:
+            alarm = monitor.level_alarm(pl_along_m, pl_cross_m)
+        time_s = tick_us / SECOND_US
+        status = monitor.judge(time_s, track is not None, alarm, events)
+        return Solution(
+            time_s=time_s,
+            lat_deg=lat_rad * _DEG,
+            lon_deg=lon_rad * _DEG,
+            height_m=height_m,
+            vel_enu_mps=velocity,
+            roll_deg=roll * _DEG,
+            pitch_deg=pitch * _DEG,
+            heading_deg=heading * _DEG % 360.0,
+            sigma_along_m=along_m,
+            sigma_cross_m=cross_m,
+            pl_along_m=pl_along_m,
+            pl_cross_m=pl_cross_m,
+            status=status,
+            events=tuple(events),
+        )
