@@ -22,7 +22,8 @@ cdef Earth earth_at(Place place) noexcept nogil:
     cdef double meridian_m = normal_m * (1.0 - ECCENTRICITY_SQUARED) * bulge * bulge
     cdef double up = h / SEMI_MAJOR_M
     cdef double gravity = EQUATOR_GRAVITY_MPS2 * (1.0 + SOMIGLIANA_K * s * s) * bulge
-    gravity *= 1.0 - up * (2.0 * (1.0 + FLATTENING * (1.0 - 2.0 * s * s) + SPIN_OVER_GRAVITY) - 3.0 * up)
+    cdef double lapse = 2.0 * (1.0 + FLATTENING * (1.0 - 2.0 * s * s) + SPIN_OVER_GRAVITY)
+    gravity *= 1.0 - up * (lapse - 3.0 * up)
     earth.lat_rad_per_m = 1.0 / (meridian_m + h)
     earth.lon_rad_per_m = 1.0 / ((normal_m + h) * c)
     earth.sin_lat, earth.cos_lat = s, c

@@ -1,4 +1,4 @@
-"""The error-state EKF as Python sees it. Checks happen here; filter.pyi says what each call does."""
+"""The error-state EKF as Python sees it. Checks happen here; filter.pyi documents each call."""
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY, M_PI, fabs, isfinite, sqrt
@@ -9,10 +9,10 @@ from cython_ext.earth cimport Place, as_place, earth_at
 from cython_ext.imu_buffer cimport ImuBuffer, Sample
 from cython_ext.propagation cimport propagate
 from cython_ext.slots cimport append_slot, find_slot, remove_slots, reset_state, stalest_key
-from cython_ext.state cimport ACC_BIAS, CAPACITY, FIRST_SLOT, Navigation, Step
+from cython_ext.state cimport CAPACITY, FIRST_SLOT, Navigation, Step
 from cython_ext.strapdown cimport begin_step, integrate, mechanise
 from cython_ext.update cimport Observation, correct, update
-from cython_ext.vector cimport Vec, dot, from_python, rows, times, to_python, unit, vec
+from cython_ext.vector cimport Mat, dot, from_python, rows, to_python, unit, vec
 
 cdef int64_t LONGEST_STEP_US = 100_000  # the transition is only second-order in the step
 
@@ -25,12 +25,7 @@ cdef class Filter:
         memset(&self.state.nav, 0, sizeof(Navigation))
 
     def __init__(
-        self,
-        int64_t step_us,
-        double acc_noise,
-        double gyro_noise,
-        double acc_vibration_share=0.0,
-        double gyro_vibration_share=0.0,
+        self, int64_t step_us, double acc_noise, double gyro_noise, double vibration_share=0.0
     ):
         cdef Navigation* nav = &self.state.nav
         if not 0 < step_us <= LONGEST_STEP_US:
@@ -42,8 +37,8 @@ cdef class Filter:
         nav.rot_enu_flu = rows(unit(0), unit(1), unit(2))
         nav.acc_density = vec(acc_noise**2, acc_noise**2, acc_noise**2)
         nav.gyro_density = vec(gyro_noise**2, gyro_noise**2, gyro_noise**2)
-        nav.acc_vibration_share = acc_vibration_share
-        nav.gyro_vibration_share = gyro_vibration_share
+        nav.vibration_share = vibration_share
+        nav.noise_factor = 1.0
 
     def __dealloc__(self):
         PyMem_Free(self.state)
@@ -76,6 +71,15 @@ cdef class Filter:
 
     def widen(self, int index, double sigma):
         self.state.covariance[self.checked(index)][index] += sigma * sigma
+
+    def widen_along(self, int first, sigma):
+        cdef double[3] along = sigma
+        cdef int i, j
+        self.checked(first)
+        self.checked(first + 2)
+        for i in range(3):
+            for j in range(3):
+                self.state.covariance[first + i][first + j] += along[i] * along[j]
 
     def predict(self, acc_flu_mps2, gyro_flu_radps, double dt_s):
         if not 1e-6 <= dt_s <= 1e-6 * LONGEST_STEP_US + 1e-9:
@@ -117,15 +121,16 @@ cdef class Filter:
 
     def take_slots(self, int64_t key, values, sigmas, double time_constant_s=INFINITY):
         cdef list priors = list(zip(values, sigmas, strict=True)), evicted = []
-        if not 0 < len(priors) <= <int>CAPACITY - <int>FIRST_SLOT:
-            raise ValueError(f"a key takes from 1 to {<int>CAPACITY - <int>FIRST_SLOT} slots")
+        cdef int most = <int>CAPACITY - <int>FIRST_SLOT
+        if not 0 < len(priors) <= most:
+            raise ValueError(f"a key takes from 1 to {most} slots")
         if find_slot(self.state, key) >= 0:
             raise ValueError(f"key {key} holds slots already")
         for value, sigma in priors:
             check_prior(value, sigma, time_constant_s)
         while self.state.nav.size + len(priors) > <int>CAPACITY:
             evicted.append(stalest_key(self.state))
-            remove_slots(self.state, evicted[len(evicted) - 1])
+            remove_slots(self.state, evicted[-1])
         for value, sigma in priors:
             set_prior(self.state, append_slot(self.state, key), value, sigma, time_constant_s)
         return evicted
@@ -151,6 +156,14 @@ cdef class Filter:
         return is_sound(self.state)
 
     @property
+    def noise_factor(self):
+        return self.state.nav.noise_factor
+
+    @noise_factor.setter
+    def noise_factor(self, double factor):
+        self.state.nav.noise_factor = factor
+
+    @property
     def size(self):
         return self.state.nav.size
 
@@ -173,13 +186,13 @@ cdef class Filter:
 
     @property
     def rot_enu_flu(self):
-        cdef Navigation* nav = &self.state.nav
-        return to_python(nav.rot_enu_flu.x), to_python(nav.rot_enu_flu.y), to_python(nav.rot_enu_flu.z)
+        cdef Mat rot = self.state.nav.rot_enu_flu
+        return to_python(rot.x), to_python(rot.y), to_python(rot.z)
 
 
 cdef int check_prior(double value, double sigma, double time_constant_s) except -1:
     if not (isfinite(value) and 0.0 <= sigma < INFINITY and time_constant_s > 0.0):
-        raise ValueError(f"bad prior: {value} with sigma {sigma} and time constant {time_constant_s} s")
+        raise ValueError(f"bad prior: {value}, sigma {sigma}, time constant {time_constant_s} s")
     return 0
 
 
@@ -207,7 +220,8 @@ cdef void copy_state(const State* state, State* copy_out) noexcept nogil:
 
 cdef bint is_sound(const State* state) noexcept nogil:
     cdef const Navigation* nav = &state.nav
-    cdef double total = nav.place.lon_rad + nav.place.height_m + dot(nav.vel_enu_mps, nav.rot_enu_flu.z)
+    cdef double total = nav.place.lon_rad + nav.place.height_m
+    total += dot(nav.vel_enu_mps, nav.rot_enu_flu.z)
     cdef int i
     for i in range(nav.size):
         if state.covariance[i][i] < 0.0:

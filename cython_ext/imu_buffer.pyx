@@ -4,9 +4,7 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport fmax, fmin, sqrt
 from libc.string cimport memset
 
-from cython_ext.vector cimport (
-    add, add_scaled, from_python, scale, sub, times, to_python, vec,
-)
+from cython_ext.vector cimport add_scaled, from_python, scale, times, to_python, vec
 
 cdef double GAP_PERIODS = 1.75  # one lost sample is a gap; jitter is not
 cdef double LONGEST_PERIOD_US = 110_000.0
@@ -98,7 +96,7 @@ cdef class ImuBuffer:
 
 
 cdef bint follow(const Sample* previous, Sample* sample, double* period_us) noexcept nogil:
-    """Fill in what depends on the sample before, learn the period, and say if a gap lies between."""
+    """Fill in what depends on the sample before, learn the period, and say if there was a gap."""
     cdef double interval_us = sample.end_us - previous.end_us
     if period_us[0] == 0.0:
         period_us[0] = fmin(interval_us, LONGEST_PERIOD_US)

@@ -8,8 +8,7 @@ from cython_ext.state cimport (
     VELOCITY, State,
 )
 from cython_ext.vector cimport (
-    Mat, Vec, add, add_scaled, apply, apply_transposed, cross, dot, load, rows, scale, store, sub,
-    vec,
+    Mat, Vec, add, apply, apply_transposed, cross, dot, load, rows, scale, store, sub, vec,
 )
 
 
@@ -43,8 +42,9 @@ cdef inline double point_velocity(
 ) noexcept nogil:
     """A point's velocity on GPS time."""
     cdef double acc_mps2 = dot(state.nav.acc_enu_mps2, axis_enu)
+    cdef double delay_s = state.value[<int>IMU_DELAY]
     jacobian[<int>IMU_DELAY] += acc_mps2
-    return stamped_velocity(state, arm_m, axis_enu, jacobian) + acc_mps2 * state.value[<int>IMU_DELAY]
+    return stamped_velocity(state, arm_m, axis_enu, jacobian) + acc_mps2 * delay_s
 
 
 cdef inline double point_offset(
@@ -86,10 +86,8 @@ cdef inline double axle_velocity(
     cdef Vec axis_enu = apply(state.nav.rot_enu_flu, axis_flu)
     cdef Vec shift_m = vec(state.value[<int>AXLE_SHIFT], left_m, 0.0)
     cdef Vec rate = apply(mount, body_rate(state))
-    cdef Vec velocity = apply(
-        mount,
-        add(apply_transposed(state.nav.rot_enu_flu, state.nav.vel_enu_mps), cross(body_rate(state), axle_m)),
-    )
+    cdef Vec imu_flu_mps = apply_transposed(state.nav.rot_enu_flu, state.nav.vel_enu_mps)
+    cdef Vec velocity = apply(mount, add(imu_flu_mps, cross(body_rate(state), axle_m)))
     cdef Vec by_rate = cross(shift_m, axis)
     add_to(jacobian, VELOCITY, axis_enu)
     add_to(jacobian, ATTITUDE, cross(axis_enu, state.nav.vel_enu_mps))

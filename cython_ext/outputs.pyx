@@ -11,8 +11,7 @@ from cython_ext.kinematics cimport (
 from cython_ext.state cimport ATTITUDE, CAPACITY, IMU_DELAY, State
 from cython_ext.update cimport variance_along
 from cython_ext.vector cimport (
-    Mat, Vec, apply, apply_transposed, dot, from_python, product, rotation, rows, scale, to_python,
-    unit, vec,
+    Mat, Vec, apply, from_python, dot, load, product, rotation, rows, scale, to_python, unit, vec,
 )
 
 ctypedef double[<int>CAPACITY] Row
@@ -46,12 +45,12 @@ def pose(Filter ekf not None, point_m):
     for axis in range(3):
         offset_m[axis] = point_offset(state, arm_m, unit(axis), unused)
         vel_mps[axis] = point_velocity(state, arm_m, unit(axis), unused)
-    cdef Place place = moved(state.nav.place, &state.nav.earth, vec(offset_m[0], offset_m[1], offset_m[2]))
+    cdef Place place = moved(state.nav.place, &state.nav.earth, load(offset_m))
     cdef Mat rot = vehicle_attitude(state, mounting(state))
     cdef double heading = atan2(rot.x.x, rot.y.x), east = sin(heading), north = cos(heading)
     return (
         (place.lat_rad, place.lon_rad, place.height_m),
-        (vel_mps[0], vel_mps[1], vel_mps[2]),
+        to_python(load(vel_mps)),
         (atan2(rot.z.y, rot.z.z), atan2(rot.z.x, hypot(rot.z.y, rot.z.z)), heading),
         offset_sigma(state, arm_m, vec(east, north, 0.0)),
         offset_sigma(state, arm_m, vec(north, -east, 0.0)),
@@ -71,5 +70,6 @@ def motion(Filter ekf not None, rear_axle_m):
     cdef const State* state = ekf.state
     cdef Mat mount = mounting(state)
     cdef Row jacobian
-    cdef double speed_mps = axle_velocity(state, mount, from_python(rear_axle_m), 0.0, unit(0), cleared(jacobian))
+    cdef Vec axle_m = from_python(rear_axle_m)
+    cdef double speed_mps = axle_velocity(state, mount, axle_m, 0.0, unit(0), cleared(jacobian))
     return speed_mps, sqrt(variance_along(state, jacobian)), dot(mount.z, body_rate(state))

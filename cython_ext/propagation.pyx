@@ -77,7 +77,9 @@ cdef inline void set_column(Row* p, int first_row, int j, Vec v) noexcept nogil:
     p[first_row][j], p[first_row + 1][j], p[first_row + 2][j] = v.x, v.y, v.z
 
 
-cdef wide_void transform_columns(Row* p, const State* state, const Step* step, int count) noexcept nogil:
+cdef wide_void transform_columns(
+    Row* p, const State* state, const Step* step, int count
+) noexcept nogil:
     """Replace the first columns of P by those of F P. The trapezoid rule makes F second-order."""
     cdef Earth earth = state.nav.earth
     cdef double dt_s = step.duration_s

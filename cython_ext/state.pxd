@@ -22,12 +22,11 @@ cpdef enum Index:
     IMU_DELAY = 26  # how late the IMU's stamps are on GPS time, s
     WHEEL_DELAY = 27  # how late the wheels' stamps are on the IMU's, s
     YAW_SCALE = 28  # scale error of the up gyro
-    SLIP = 29
-    SQUAT = 30
+    SQUAT = 29  # how far the nose lifts for each m/s^2 of acceleration, rad
     # The latest gyro reading. Its noise also drove the attitude, and as a state it carries that
     # correlation into each measurement that has a lever arm.
-    GYRO_READING = 31  # 3: rad/s
-    FIRST_SLOT = 34
+    GYRO_READING = 30  # 3: rad/s
+    FIRST_SLOT = 33
     CAPACITY = 144
 
 # What the IMU samples since the last covariance step add up to.
@@ -50,7 +49,8 @@ cdef struct Navigation:
     Mat rot_enu_flu
     Vec acc_enu_mps2, acc_flu_mps2  # smoothed, without gravity; only scales small corrections
     Vec acc_density, gyro_density  # white noise, squared
-    double acc_vibration_share, gyro_vibration_share
+    double vibration_share  # of each sample's roughness, which is added to that noise
+    double noise_factor  # on their sum
     int size  # active states
 
 cdef struct State:

@@ -4,10 +4,11 @@ from libc.math cimport fmin
 from libc.string cimport memset
 
 from cython_ext.earth cimport earth_at, moved, transport_rate
+from cython_ext.imu_buffer cimport Reading
 from cython_ext.state cimport ACC_BIAS, GYRO_BIAS, GYRO_READING, YAW_SCALE, Navigation
 from cython_ext.vector cimport (
     Mat, Vec, add, add_scaled, apply, apply_transposed, cross, load, orthonormalised, product,
-    rotation, rows, scale, store, sub, vec,
+    rotation, rows, scale, store, sub, unit, vec,
 )
 
 cdef double READING_SMOOTHING_S = 0.01
@@ -36,10 +37,11 @@ cdef void mechanise(State* state, Step* step, const Sample* sample, double dt_s)
     cdef double yaw_rad = rate.z * dt_s
     rate.z *= 1.0 + state.value[<int>YAW_SCALE]
 
+    cdef Reading slope = sample.slope
     cdef double twelfth = dt_s * dt_s * dt_s * (1.0 / 12.0)
-    cdef Vec turn = add_scaled(scale(rate, dt_s), cross(rate, sample.slope.gyro_radps), twelfth)
+    cdef Vec turn = add_scaled(scale(rate, dt_s), cross(rate, slope.gyro_radps), twelfth)
     cdef Vec swing = cross(turn, force)
-    cdef Vec sculling = add(cross(rate, sample.slope.acc_mps2), cross(force, sample.slope.gyro_radps))
+    cdef Vec sculling = add(cross(rate, slope.acc_mps2), cross(force, slope.gyro_radps))
     cdef Vec push = add_scaled(add_scaled(force, swing, 0.5), cross(turn, swing), 1.0 / 6.0)
     push = apply(nav.rot_enu_flu, add_scaled(scale(push, dt_s), sculling, twelfth))
 
@@ -47,37 +49,34 @@ cdef void mechanise(State* state, Step* step, const Sample* sample, double dt_s)
     push = add_scaled(push, cross(frame_rate, push), -0.5 * dt_s)
     cdef Vec coriolis = cross(add(frame_rate, nav.earth.rate_enu_radps), nav.vel_enu_mps)
     cdef Vec gain_mps = add_scaled(push, sub(nav.earth.gravity_enu_mps2, coriolis), dt_s)
-    nav.place = moved(nav.place, &nav.earth, scale(add_scaled(nav.vel_enu_mps, gain_mps, 0.5), dt_s))
+    cdef Vec mean_mps = add_scaled(nav.vel_enu_mps, gain_mps, 0.5)
+    nav.place = moved(nav.place, &nav.earth, scale(mean_mps, dt_s))
     nav.vel_enu_mps = add(nav.vel_enu_mps, gain_mps)
 
     cdef Mat before = nav.rot_enu_flu
     cdef Mat after = product(rotation(scale(frame_rate, -dt_s)), product(before, rotation(turn)))
-    cdef Mat mean = rows(midway(before.x, after.x), midway(before.y, after.y), midway(before.z, after.z))
+    cdef Mat twice_mean = add_scaled_rows(before, after, 1.0)
     nav.rot_enu_flu = after
 
     step.duration_s += dt_s
-    step.rot_s = rows(
-        add_scaled(step.rot_s.x, mean.x, dt_s),
-        add_scaled(step.rot_s.y, mean.y, dt_s),
-        add_scaled(step.rot_s.z, mean.z, dt_s),
-    )
+    step.rot_s = add_scaled_rows(step.rot_s, twice_mean, 0.5 * dt_s)
     step.force_enu_mps = add(step.force_enu_mps, push)
-    step.yaw_enu_rad = add_scaled(step.yaw_enu_rad, vec(mean.x.z, mean.y.z, mean.z.z), yaw_rad)
+    step.yaw_enu_rad = add_scaled(step.yaw_enu_rad, apply(twice_mean, unit(2)), 0.5 * yaw_rad)
     add_noise(nav, step, sample, dt_s)
     smooth(state, step, sample.mean.gyro_radps, gain_mps, dt_s)
 
 
-cdef inline Vec midway(Vec a, Vec b) noexcept nogil:
-    return scale(add(a, b), 0.5)
+cdef inline Mat add_scaled_rows(Mat a, Mat b, double k) noexcept nogil:
+    return rows(add_scaled(a.x, b.x, k), add_scaled(a.y, b.y, k), add_scaled(a.z, b.z, k))
 
 
 cdef inline void add_noise(
     const Navigation* nav, Step* step, const Sample* sample, double dt_s
 ) noexcept nogil:
-    cdef Vec acc = add_scaled(nav.acc_density, sample.roughness.acc_mps2, nav.acc_vibration_share)
-    cdef Vec gyro = add_scaled(nav.gyro_density, sample.roughness.gyro_radps, nav.gyro_vibration_share)
-    step.acc_variance = add_scaled(step.acc_variance, acc, dt_s)
-    step.gyro_variance = add_scaled(step.gyro_variance, gyro, dt_s)
+    cdef Vec acc = add_scaled(nav.acc_density, sample.roughness.acc_mps2, nav.vibration_share)
+    cdef Vec gyro = add_scaled(nav.gyro_density, sample.roughness.gyro_radps, nav.vibration_share)
+    step.acc_variance = add_scaled(step.acc_variance, acc, nav.noise_factor * dt_s)
+    step.gyro_variance = add_scaled(step.gyro_variance, gyro, nav.noise_factor * dt_s)
 
 
 cdef inline void smooth(
@@ -86,7 +85,8 @@ cdef inline void smooth(
     """Low-pass the acceleration and the gyro reading, and keep account of the reading's noise."""
     cdef Navigation* nav = &state.nav
     cdef double per_s = 1.0 / (dt_s + ACCELERATION_SMOOTHING_S)
-    nav.acc_enu_mps2 = scale(add_scaled(gain_mps, nav.acc_enu_mps2, ACCELERATION_SMOOTHING_S), per_s)
+    cdef Vec recent_mps = add_scaled(gain_mps, nav.acc_enu_mps2, ACCELERATION_SMOOTHING_S)
+    nav.acc_enu_mps2 = scale(recent_mps, per_s)
     nav.acc_flu_mps2 = apply_transposed(nav.rot_enu_flu, nav.acc_enu_mps2)
 
     per_s = 1.0 / (dt_s + READING_SMOOTHING_S)
@@ -115,7 +115,7 @@ cdef void integrate(State* state, Step* step, ImuBuffer imu, int64_t until_us) n
 
 
 cdef void bridge(State* state, Step* step, const Sample* last, int64_t until_us) noexcept nogil:
-    """Cross time that no sample covers. It depends on no later sample, so late ones change nothing."""
+    """Cross time that no sample covers. It uses no later sample, so late ones change nothing."""
     cdef Navigation* nav = &state.nav
     cdef int64_t silent_us = HOLD_US if last == NULL else nav.time_us - last.end_us
     cdef double from_s = 1e-6 * silent_us, dt_s = 1e-6 * (until_us - nav.time_us)

@@ -1,3 +1,5 @@
+cimport cython
+
 from cython_ext.state cimport CAPACITY, State
 
 cdef enum:
@@ -19,7 +21,12 @@ cdef void correct(State* state, const double* error) noexcept nogil
 cdef double variance_along(const State* state, const double* jacobian) noexcept nogil
 
 
+@cython.final
 cdef class Observation:
     cdef Rows rows
 
-    cdef double* new_row(self, double innovation, double sigma) except NULL
+    cdef double* new_row(self, double measured, double sigma) except NULL
+
+    cdef inline void predict(self, double term) noexcept nogil:
+        """Add a term to what the newest row predicts."""
+        self.rows.innovation[self.rows.count - 1] -= term

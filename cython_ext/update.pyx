@@ -43,7 +43,9 @@ cdef bint update(State* state, Rows* rows, double max_nis) noexcept nogil:
     return True
 
 
-cdef wide_void condition(const State* state, Rows* rows, int row, Row* w, double* error) noexcept nogil:
+cdef wide_void condition(
+    const State* state, Rows* rows, int row, Row* w, double* error
+) noexcept nogil:
     """Find one row's w and add its correction, as if the rows before it had been fused."""
     cdef const double* h = rows.jacobian[row]
     cdef double* u = w[row]
@@ -125,14 +127,15 @@ cdef double variance_along(const State* state, const double* jacobian) noexcept 
     return total
 
 
+@cython.final
 @cython.freelist(4)
 cdef class Observation:
-    cdef double* new_row(self, double innovation, double sigma) except NULL:
+    cdef double* new_row(self, double measured, double sigma) except NULL:
         """Append a row, and return its Jacobian, all zeros, to be filled in."""
         cdef int row = self.rows.count
         if row == MAX_ROWS:
             raise ValueError(f"an observation has at most {MAX_ROWS} rows")
-        self.rows.innovation[row] = innovation
+        self.rows.innovation[row] = measured
         self.rows.noise_variance[row] = sigma * sigma
         self.rows.count += 1
         return self.rows.jacobian[row]
