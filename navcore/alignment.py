@@ -12,7 +12,7 @@ from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
 from navcore import seeding
 from navcore.aiding.aid import NEVER_US, SECOND_US
-from navcore.aiding.gnss import believed_sigma_m, place_of
+from navcore.aiding.gnss_errors import believed_sigma_m, place_of
 from navcore.imu_window import ImuWindow
 from navcore.measurements import Aiding, Direction, GnssFix, WheelSpeed
 from navcore.settings import Settings
@@ -30,7 +30,7 @@ DECISIVE_LOG_LIKELIHOOD = 12.0
 PROBATION_US = 2 * SECOND_US
 GIVE_UP_US = 60 * SECOND_US
 BELIEVED_HEADING_RAD = math.radians(2.0)
-BELIEVED_TILT_RAD = math.radians(3.0)
+BELIEVED_TILT_RAD = math.radians(5.0)
 
 
 class Aligner(Struct, kw_only=True):
@@ -126,7 +126,7 @@ class Aligner(Struct, kw_only=True):
         alive = [
             t
             for t in self.candidates
-            if t.ekf.is_sound() and not t.gnss.is_excluded and not t.gnss.failed_recoveries
+            if t.ekf.is_sound() and not t.gnss.is_excluded and not t.gnss.has_jumped
         ]
         if len(alive) < 2:
             return tuple(alive)

@@ -4,6 +4,7 @@ import math
 from typing import Self
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
@@ -14,7 +15,6 @@ from navcore.solution import AidRecord
 from navcore.track import Track
 
 LOST_ATTITUDE_RAD = math.radians(12.0)  # beyond it, the linear error model does not hold
-LOST_RECOVERIES = 4
 _ATTITUDE = range(Index.ATTITUDE, Index.ATTITUDE + 3)
 
 
@@ -28,10 +28,8 @@ class Estimator(Struct, kw_only=True):
     doubt: str | None = None  # why the aligner is at work
 
     def copy(self) -> Self:
-        twin = self.__copy__()
-        twin.track = self.track and self.track.copy()
-        twin.aligner = self.aligner and self.aligner.copy()
-        return twin
+        track, aligner = self.track, self.aligner
+        return replace(self, track=track and track.copy(), aligner=aligner and aligner.copy())
 
     def fuse(self, measurement: Aiding, time_us: int, records: list[AidRecord]) -> None:
         if self.track:
@@ -50,7 +48,7 @@ class Estimator(Struct, kw_only=True):
             self.realign("numerically broken")
         elif max(map(track.ekf.sigma, _ATTITUDE)) > LOST_ATTITUDE_RAD:
             self.realign("attitude too uncertain")
-        elif track.gnss.failed_recoveries >= LOST_RECOVERIES:
+        elif track.gnss.has_diverged:
             self.realign("keeps losing the fixes")
 
     def realign(self, doubt: str) -> None:

@@ -1,7 +1,16 @@
-"""First-order Gauss-Markov processes."""
+"""First-order Gauss-Markov processes for errors that are partly constant and partly drift."""
 
 import math
 from typing import NamedTuple, Self
+
+
+def drifting_time_constant_s(sigma: float, drift: float, drift_time_s: float) -> float:
+    """The time constant at which a process of this sigma wanders as fast as the drift does.
+
+    The drift's own time constant would be wrong for the whole: the filter would forget, with time
+    alone, a constant that it never observed.
+    """
+    return drift_time_s * max(sigma / drift, 1.0) ** 2
 
 
 class GaussMarkov(NamedTuple):
@@ -10,10 +19,5 @@ class GaussMarkov(NamedTuple):
 
     @classmethod
     def of_constant_and_drift(cls, constant: float, drift: float, drift_time_s: float) -> Self:
-        """One process with the variance of both, that wanders as fast as the drift does.
-
-        Starting the drift's own process at the constant's sigma would be wrong: it would forget,
-        with time alone, a constant that was never observed.
-        """
         sigma = math.hypot(constant, drift)
-        return cls(sigma, drift_time_s * (sigma / drift) ** 2)
+        return cls(sigma, drifting_time_constant_s(sigma, drift, drift_time_s))

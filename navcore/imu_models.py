@@ -76,7 +76,7 @@ IMU_MODELS: dict[str, ImuModel] = {
     "automotive": ImuModel(
         velocity_random_walk_mps_per_sqrt_h=0.3,
         acc_bias_stability_mg=1.0,
-        acc_bias_repeatability_mg=15.0,
+        acc_bias_repeatability_mg=30.0,
         angle_random_walk_deg_per_sqrt_h=0.6,
         gyro_bias_stability_deg_per_h=20.0,
         gyro_bias_repeatability_deg_per_h=500.0,
@@ -87,7 +87,7 @@ IMU_MODELS: dict[str, ImuModel] = {
     "consumer": ImuModel(
         velocity_random_walk_mps_per_sqrt_h=0.6,
         acc_bias_stability_mg=2.0,
-        acc_bias_repeatability_mg=20.0,
+        acc_bias_repeatability_mg=30.0,
         angle_random_walk_deg_per_sqrt_h=1.5,
         gyro_bias_stability_deg_per_h=60.0,
         gyro_bias_repeatability_deg_per_h=1800.0,

@@ -10,7 +10,7 @@ from typing import ClassVar, TypeAlias
 
 from msgspec import Struct
 
-Vector: TypeAlias = tuple[float, float, float]
+from cython_ext.tuples import Vector as Vector
 
 MAX_TIME_S = 5e9  # the year 2138; beyond it a double no longer resolves a microsecond
 MAX_ACC_MPS2 = 160.0

@@ -131,9 +131,9 @@ class Navigator:
         heard_us = self._heard_us.get(source, NEVER_US)
         if time_us > heard_us:
             self._heard_us[source] = time_us
-        if time_us != heard_us and self._is_surplus(time_us, measurement):
-            self._tally.accepted[source] += 1
-        elif time_us != heard_us and self._scheduler.insert(measurement, time_us):
+        if (time_us != heard_us and self._is_surplus(time_us, measurement)) or (
+            time_us != heard_us and self._scheduler.insert(measurement, time_us)
+        ):
             self._tally.accepted[source] += 1
         else:
             self.count_dropped(source, "duplicate")

@@ -6,7 +6,7 @@ from cython_ext import outputs
 from navcore.aiding.aid import NEVER_US, SECOND_US, period_us
 from navcore.estimator import Estimator
 from navcore.integrity.limits import limits_for
-from navcore.integrity.monitor import Monitor
+from navcore.integrity.monitor import Alarm, Monitor
 from navcore.integrity.sources import SourceWatch
 from navcore.measurements import ImuSample, to_microseconds
 from navcore.settings import Settings
@@ -50,10 +50,13 @@ class Publisher:
                 tick_us, self._heard_us, stale, track.aids if track else ()
             )
 
+        alarm: Alarm | None
         if stale:
             alarm = ImuSample.source, "stale data"
         elif estimator.doubt:
             alarm = "filter", estimator.doubt
+        elif track and track.gnss.doubt:
+            alarm = track.gnss.source, track.gnss.doubt
         elif pose is _NO_POSE:
             alarm = "filter", "numerically broken"
         else:

@@ -60,7 +60,7 @@ class Scheduler:
         self._next_step_us = self._done_us + -self._done_us % self._step_us
 
     def run(self, until_us: int) -> None:
-        """Process everything before this time. At one instant, measurements come before the step."""
+        """Process everything before this time. On a tie, measurements come before the step."""
         timeline = self._timeline
         while True:
             if self._next < len(timeline) and timeline[self._next][0] <= self._next_step_us:

@@ -6,8 +6,9 @@ from cython_ext import outputs
 from cython_ext.earth import offset_enu_m
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
+from cython_ext.tuples import Rotation
 from navcore.aiding.aid import SECOND_US
-from navcore.aiding.gnss import place_of
+from navcore.aiding.gnss_errors import place_of
 from navcore.imu_window import ImuWindow
 from navcore.measurements import GnssFix, Vector, to_microseconds
 from navcore.settings import Settings
@@ -49,7 +50,7 @@ def _resting(
     tilt_rad = REST_TILT_RAD + 2.0 * settings.imu.figures.acc_bias.sigma / GRAVITY_MPS2
     track = _placed(settings, imu, fix, (0.0, 0.0, 0.0), levelled(rest.acc_mps2, yaw_rad))
     _doubt(track, REST_VELOCITY_MPS, tilt_rad, HEADING_RAD)
-    track.gnss.fuse(track.ekf, fix, [])
+    track.gnss.begin_with(track.ekf, fix)
     track.standstill_rate.fuse(track.ekf, rest, [])
     return track
 
@@ -77,11 +78,12 @@ def in_motion(
     track = _placed(settings, imu, now, velocity, levelled(gravity_mps2, yaw_rad))
     heading_rad = math.hypot(HEADING_RAD, UNKNOWN_ARM_M * yaw_radps / speed_mps)
     _doubt(track, MOVING_VELOCITY_MPS, MOVING_TILT_RAD, heading_rad)
+    track.gnss.begin_with(track.ekf, now)
     return track
 
 
 def _placed(
-    settings: Settings, imu: ImuBuffer, fix: GnssFix, vel_enu_mps: Vector, rot: tuple[Vector, ...]
+    settings: Settings, imu: ImuBuffer, fix: GnssFix, vel_enu_mps: Vector, rot: Rotation
 ) -> Track:
     track = Track.new(settings, imu)
     track.ekf.place_at(to_microseconds(fix.time_s), place_of(fix), vel_enu_mps, rot)
@@ -96,8 +98,8 @@ def _doubt(track: Track, velocity_mps: float, tilt_rad: float, heading_rad: floa
         track.ekf.reset(Index.ATTITUDE + axis, attitude_rad)
 
 
-def levelled(up_flu: Vector, yaw_rad: float) -> tuple[Vector, Vector, Vector]:
-    """The rotation to east-north-up that stands a vector upright. Yaw is anticlockwise from east."""
+def levelled(up_flu: Vector, yaw_rad: float) -> Rotation:
+    """The rotation to east-north-up that makes a vector upright. Yaw runs from east to north."""
     forward, left, up = up_flu
     roll_rad, dive_rad = math.atan2(left, up), math.atan2(-forward, math.hypot(left, up))
     (sr, cr), (sd, cd), (sy, cy) = (

@@ -23,6 +23,7 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
 
 class ImuSettings(Section, frozen=True, kw_only=True):
     model: ImuName | ImuModel = "consumer"  # the most cautious
+    vibration_share: Annotated[float, Meta(ge=0.0, le=1.0)] = 0.2  # that counts as noise
     time_sigma_s: Delay = 0.03  # how far its stamps may be from GPS time
     stale_after_s: Annotated[float, Meta(gt=0.0, le=1.0)] = 0.075
 

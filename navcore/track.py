@@ -1,6 +1,5 @@
 """One filter with its aiding sources: one hypothesis of where the vehicle is."""
 
-import math
 from typing import Self
 
 from msgspec import Struct
@@ -11,16 +10,15 @@ from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
 from navcore.aiding.aid import Aid, period_us
 from navcore.aiding.constraints import Constraints
-from navcore.aiding.gnss import GnssPosition, GnssVelocity
-from navcore.aiding.standstill import WINDOW_US, Standstill, StandstillRate
+from navcore.aiding.gnss import GnssPosition
+from navcore.aiding.gnss_velocity import GnssVelocity
+from navcore.aiding.standstill import RATE_WINDOW_US, Standstill, StandstillRate
+from navcore.aiding.stop_detector import StopDetector
 from navcore.aiding.wheels import Wheels
 from navcore.imu_window import ImuWindow
 from navcore.measurements import Aiding, GnssFix, WheelSpeed
 from navcore.settings import Settings
 from navcore.solution import AidRecord
-
-ACC_VIBRATION_SHARE = 0.05
-GYRO_VIBRATION_SHARE = 0.05
 
 
 class Track(Struct, kw_only=True):
@@ -33,6 +31,7 @@ class Track(Struct, kw_only=True):
     constraints: Constraints
     standstill: Standstill
     standstill_rate: StandstillRate
+    stop: StopDetector
 
     @classmethod
     def new(cls, settings: Settings, imu: ImuBuffer) -> Self:
@@ -48,7 +47,8 @@ class Track(Struct, kw_only=True):
             wheels=Wheels(settings=settings, period_us=period_us(rates.wheels_hz)),
             constraints=Constraints(settings=settings, period_us=vehicle_period_us),
             standstill=Standstill(settings=settings, period_us=vehicle_period_us),
-            standstill_rate=StandstillRate(settings=settings, period_us=WINDOW_US),
+            standstill_rate=StandstillRate(settings=settings, period_us=RATE_WINDOW_US),
+            stop=StopDetector(rear_axle_m=settings.vehicle.rear_axle_m),
         )
         for aid in (track.gnss, track.wheels, track.constraints):
             aid.start(track.ekf)
@@ -72,6 +72,7 @@ class Track(Struct, kw_only=True):
             constraints=replace(self.constraints),
             standstill=replace(self.standstill),
             standstill_rate=replace(self.standstill_rate),
+            stop=replace(self.stop),
         )
 
     def fuse(self, measurement: Aiding, time_us: int, records: list[AidRecord]) -> None:
@@ -86,24 +87,28 @@ class Track(Struct, kw_only=True):
         if self.gnss.wants(fix, time_us):
             self.ekf.advance(self.imu, time_us)
             self.gnss.fuse(self.ekf, fix, records)
-        if fix.vel_enu_mps is not None and time_us >= self.gnss_velocity.due_us:
+        if self.gnss_velocity.wants(fix, time_us):
             self.ekf.advance(self.imu, time_us)
             self.gnss_velocity.fuse(self.ekf, fix, self.gnss.is_anchored(time_us), records)
 
     def step(self, time_us: int, records: list[AidRecord]) -> None:
         """Apply what is known of any vehicle without measuring it."""
-        ekf, vehicle, standstill = self.ekf, self.settings.vehicle, self.standstill
+        ekf, vehicle = self.ekf, self.settings.vehicle
         ekf.advance(self.imu, time_us)
-        anchored = self.gnss.is_anchored(time_us)
-        if vehicle.zero_velocity:
-            standstill.decide(ekf, self.imu, self.wheels, anchored)
-        if standstill.is_standing:
-            standstill.fuse(ekf, records)
-            if time_us >= self.standstill_rate.due_us:
-                window = ImuWindow.of(self.imu, time_us - WINDOW_US, time_us)
-                self.standstill_rate.fuse(ekf, window, records)
+        if vehicle.zero_velocity and self.stop.update(ekf, self.imu, self.wheels, self.gnss):
+            self._stand(time_us, records)
         elif vehicle.constraints:
-            self.constraints.fuse(ekf, anchored, records)
+            self.constraints.fuse(ekf, self.gnss.is_anchored(time_us), records)
+
+    def _stand(self, time_us: int, records: list[AidRecord]) -> None:
+        if not self.standstill.fuse(self.ekf, records):
+            self.stop.interrupt(self.ekf, 0.0)
+        elif time_us >= self.standstill_rate.due_us:
+            start_us = time_us - RATE_WINDOW_US
+            if start_us >= self.stop.steady_since_us:
+                self.standstill_rate.fuse(
+                    self.ekf, ImuWindow.of(self.imu, start_us, time_us), records
+                )
 
 
 def _inertial_filter(settings: Settings) -> Filter:
@@ -112,8 +117,7 @@ def _inertial_filter(settings: Settings) -> Filter:
         period_us(settings.rates.ins_hz),
         model.acc_noise,
         model.gyro_noise,
-        ACC_VIBRATION_SHARE,
-        GYRO_VIBRATION_SHARE,
+        settings.imu.vibration_share,
     )
     for axis in range(3):
         for first, bias in ((Index.ACC_BIAS, model.acc_bias), (Index.GYRO_BIAS, model.gyro_bias)):

@@ -1,61 +1,59 @@
-"""GNSS position and velocity, as the receiver solved them."""
+"""GNSS position: which fixes to use, and what to do when they contradict the filter."""
 
 import math
 from typing import ClassVar
 
-from cython_ext import models
+from cython_ext import outputs
 from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.update import Observation
-from navcore.aiding.aid import NEVER_US, SECOND_US, STREAK_BREAK_US, Aid, doubt_velocity, widen_axes
-from navcore.measurements import Fix, GnssFix, Vector
-from navcore.settings import GnssSettings
-from navcore.solution import AidRecord
-
-# Receivers understate their errors. These are the least horizontal sigmas that are believed.
-LEAST_SIGMA_M = {Fix.FLOAT: 0.5, Fix.DGPS: 1.0, Fix.SINGLE: 2.0}
-VERTICAL_FACTOR = 2.0
-# Most of a fix's error lasts, so it is a state. These shares of sigma have squares that sum to 1.
-LASTING_SHARE, WHITE_SHARE = 0.8, 0.6
-LASTING_TIME_CONSTANT_S = 60.0
-UNFIXED_VELOCITY_FACTOR = 3.0
+from navcore.aiding.aid import NEVER_US, SECOND_US, Aid, widen_axes
+from navcore.aiding.fix_run import FixRun, evidence_of
+from navcore.aiding.gnss_errors import believed_sigma_m, observe_position, start_lasting_errors
+from navcore.measurements import Fix, GnssFix
+from navcore.solution import AidRecord, Verdict
 
 PREFER_FIXED_US = SECOND_US  # so soon after an RTK fix, a lesser one would only take its turn
 ANCHORED_US = 2 * SECOND_US
-LEAST_PATIENCE_US = SECOND_US
-STEADY_MPS = 0.5
-RECOVERY_TILT_RAD = math.radians(0.5)
-RECOVERY_VEL = 0.2
+WIDE_SIGMA_M = 0.08  # above it, the gate admits a wrong fix that would matter
+SHARPER_SHARE = 0.25
 
+PROBATION_US = SECOND_US // 2
+CONFIRMED_US = 3 * SECOND_US
+LEAST_RIVAL_US, MOST_RIVAL_US = 2 * SECOND_US, 12 * SECOND_US
+DIVERGED_MPS = 1.0
+TILT_RAD_PER_DRIFT_MPS = 0.05  # the tilt that builds up such a drift in two seconds
 
-def place_of(fix: GnssFix) -> Vector:
-    return math.radians(fix.lat_deg), math.radians(fix.lon_deg), fix.height_m
-
-
-def believed_sigma_m(fix: GnssFix, settings: GnssSettings) -> Vector:
-    least_m = LEAST_SIGMA_M.get(fix.fix, settings.fixed_sigma_m)
-    east_m, north_m, up_m = fix.sigma_enu_m or (0.0, 0.0, 0.0)
-    return max(east_m, least_m), max(north_m, least_m), max(up_m, VERTICAL_FACTOR * least_m)
+# While RTK innovations are too large for the IMU's stated noise, that noise is scaled up.
+NOISY_NIS_PER_ROW, NOISE_GAIN = 1.15, 0.05
+DRIFT_NOISE_FACTOR, MOST_NOISE_FACTOR = 4.0, 1000.0
 
 
 class GnssPosition(Aid, kw_only=True):
-    """When the fixes and the filter disagree, the side with the longer run of support wins."""
+    """When RTK fixes and the filter disagree, the side with the longer run of evidence wins.
+
+    Until that is settled, and a jump is confirmed, the position is in doubt.
+    """
 
     source: ClassVar[str] = "gnss"
-    patience_us: ClassVar[int] = 12 * SECOND_US
+    patience_us: ClassVar[int] = 20 * SECOND_US
 
     log_likelihood: float = 0.0
     fixed_us: int = NEVER_US  # the latest RTK fix that was used
-    support_us: int = 0  # how long RTK fixes have agreed with the filter
-    rival_since_us: int = NEVER_US  # since when rejected RTK fixes have agreed with each other
-    rival_us: int = NEVER_US
-    rival_m: tuple[float, ...] = (0.0, 0.0, 0.0)
-    failed_recoveries: int = 0
+    support_us: int = 0  # how long RTK fixes have passed a narrow gate
+    rival: FixRun = FixRun()
+    doubt: str | None = None
+    has_jumped: bool = False
+    has_diverged: bool = False  # more than the position is wrong
 
     def start(self, ekf: Filter) -> None:
-        for axis in range(3):
-            for first in (Index.FIXED_ERROR, Index.UNFIXED_ERROR):
-                ekf.reset(first + axis, 1.0, time_constant_s=LASTING_TIME_CONSTANT_S)
+        start_lasting_errors(ekf)
+
+    def begin_with(self, ekf: Filter, fix: GnssFix) -> None:
+        """Take a first position on trust."""
+        self.offer(ekf, observe_position(ekf, fix, self.settings.gnss), [])
+        if fix.fix == Fix.FIXED:
+            self.fixed_us = ekf.time_us
 
     def is_anchored(self, time_us: int) -> bool:
         """Whether RTK fixes vouch for the filter's position and velocity just now."""
@@ -66,62 +64,74 @@ class GnssPosition(Aid, kw_only=True):
         return time_us >= self.due_us and not outranked
 
     def fuse(self, ekf: Filter, fix: GnssFix, records: list[AidRecord]) -> None:
-        time_us, fixed = ekf.time_us, fix.fix == Fix.FIXED
-        east_m, north_m, up_m = believed_sigma_m(fix, self.settings.gnss)
-        observation = models.antenna_position(
-            ekf,
-            place_of(fix),
-            self.settings.gnss.lever_arm_m,
-            (WHITE_SHARE * east_m, WHITE_SHARE * north_m, WHITE_SHARE * up_m),
-            (LASTING_SHARE * east_m, LASTING_SHARE * north_m, LASTING_SHARE * up_m),
-            Index.FIXED_ERROR if fixed else Index.UNFIXED_ERROR,
-        )
-        if fixed:
-            self._follow_rival(observation.innovation, time_us)
-        if self.offer(ekf, observation, records, self._recover) and fixed:
-            interval_us = time_us - self.fixed_us
-            self.support_us = self.support_us + interval_us if interval_us <= STREAK_BREAK_US else 0
-            self.fixed_us = self.rival_since_us = time_us
-            if self.support_us >= self.patience_us:
-                self.failed_recoveries = 0
+        observation = observe_position(ekf, fix, self.settings.gnss)
+        if fix.fix != Fix.FIXED:
+            may_overrule = self.rejected_for_us > 0 and self._is_no_sharper_than(ekf, fix)
+            self.offer(ekf, observation, records, self._jump if may_overrule else None)
+        elif not self._is_on_probation(ekf, observation):
+            if self.offer(ekf, observation, records, self._jump):
+                self._note_used(ekf, records[-1])
+            else:
+                self._note_rejected()
         self.log_likelihood += observation.log_likelihood
 
-    def _follow_rival(self, innovation_m: tuple[float, ...], time_us: int) -> None:
-        interval_us = time_us - self.rival_us
-        jump_m = math.dist(innovation_m, self.rival_m)
-        if interval_us > STREAK_BREAK_US or jump_m > 0.1 + STEADY_MPS * interval_us / SECOND_US:
-            self.rival_since_us = time_us
-        self.rival_us, self.rival_m = time_us, innovation_m
+    def _is_no_sharper_than(self, ekf: Filter, fix: GnssFix) -> bool:
+        """A lesser fix can be metres off for minutes, so it never overrules a sharp position."""
+        gnss = self.settings.gnss
+        *_, along_m, cross_m = outputs.pose(ekf, gnss.lever_arm_m)
+        return min(along_m, cross_m) >= SHARPER_SHARE * believed_sigma_m(fix, gnss)[0]
+
+    def _is_on_probation(self, ekf: Filter, observation: Observation) -> bool:
+        """Where the filter cannot check a returning fix, the fixes after it must."""
+        velocity_sigma_mps = _horizontal_sigma(ekf, Index.VELOCITY)
+        self.rival = self.rival.extended(ekf.time_us, observation.innovation, velocity_sigma_mps)
+        if self.is_anchored(ekf.time_us) or _horizontal_sigma(ekf, Index.POSITION) <= WIDE_SIGMA_M:
+            return False
+        self.support_us = 0
+        return self.rival.evidence_us < PROBATION_US
+
+    def _note_used(self, ekf: Filter, record: AidRecord) -> None:
+        time_us = ekf.time_us
+        if record.verdict is Verdict.USED:
+            self.support_us += evidence_of(time_us - self.fixed_us)
+            _scale_noise(ekf, math.exp(NOISE_GAIN * (record.nis / 3.0 - NOISY_NIS_PER_ROW)))
+        self.fixed_us, self.rival = time_us, FixRun()
+        if self.support_us >= CONFIRMED_US or not self.has_jumped:
+            self.doubt, self.has_jumped = None, False
+
+    def _note_rejected(self) -> None:
+        """A stray fix or two do not shake a position that many have confirmed."""
+        if (
+            self.support_us < CONFIRMED_US
+            or self.rival.evidence_us >= PROBATION_US
+            or self.rejected_for_us >= CONFIRMED_US
+        ):
+            self.doubt = "RTK fixes contradict the position"
 
     def is_locked_out(self) -> bool:
-        needed_us = min(max(self.support_us, LEAST_PATIENCE_US), self.patience_us)
-        rival_won = (
-            self.rival_us == self.rejected_us and self.rival_us - self.rival_since_us >= needed_us
-        )
-        return rival_won or self.rejected_for_us >= self.patience_us
+        needed_us = min(max(self.support_us, LEAST_RIVAL_US), MOST_RIVAL_US)
+        if self.rival.is_drift:
+            needed_us = PROBATION_US
+        rival_wins = self.rival.time_us == self.rejected_us and self.rival.evidence_us >= needed_us
+        return rival_wins or self.rejected_for_us >= self.patience_us
 
-    def _recover(self, ekf: Filter, observation: Observation) -> None:
-        miss_m = math.hypot(*observation.innovation)
-        widen_axes(ekf, Index.POSITION, miss_m)
-        widen_axes(ekf, Index.VELOCITY, RECOVERY_VEL * miss_m)
-        widen_axes(ekf, Index.ATTITUDE, RECOVERY_TILT_RAD)
-        self.fixed_us, self.support_us = NEVER_US, 0
-        self.failed_recoveries += 1
+    def _jump(self, ekf: Filter, observation: Observation) -> None:
+        """Forget the position, so that the jump does not leak into the attitude and the biases."""
+        drift_mps = self.rival.drift_mps
+        widen_axes(ekf, Index.POSITION, 10.0 * math.hypot(*observation.innovation))
+        widen_axes(ekf, Index.VELOCITY, drift_mps)
+        if self.rival.is_drift:
+            widen_axes(ekf, Index.ATTITUDE, drift_mps * TILT_RAD_PER_DRIFT_MPS)
+            _scale_noise(ekf, DRIFT_NOISE_FACTOR)
+        jumps_blindly_again = self.has_jumped and not self.rival.evidence_us
+        self.has_diverged = drift_mps > DIVERGED_MPS or jumps_blindly_again
+        self.support_us, self.has_jumped = 0, True
+        self.doubt = "the position jumped to the fixes"
 
 
-class GnssVelocity(Aid, kw_only=True):
-    source: ClassVar[str] = "gnss_velocity"
+def _horizontal_sigma(ekf: Filter, east: int) -> float:
+    return max(ekf.sigma(east), ekf.sigma(east + 1))
 
-    def fuse(self, ekf: Filter, fix: GnssFix, anchored: bool, records: list[AidRecord]) -> None:
-        assert fix.vel_enu_mps is not None
-        gnss = self.settings.gnss
-        sigma_mps = gnss.velocity_sigma_mps * (
-            1.0 if fix.fix == Fix.FIXED else UNFIXED_VELOCITY_FACTOR
-        )
-        observation = models.antenna_velocity(
-            ekf,
-            fix.vel_enu_mps,
-            gnss.lever_arm_m,
-            (sigma_mps, sigma_mps, VERTICAL_FACTOR * sigma_mps),
-        )
-        self.offer(ekf, observation, records, None if anchored else doubt_velocity)
+
+def _scale_noise(ekf: Filter, factor: float) -> None:
+    ekf.noise_factor = min(max(ekf.noise_factor * factor, 1.0), MOST_NOISE_FACTOR)

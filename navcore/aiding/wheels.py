@@ -8,6 +8,7 @@ from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.update import Observation
 from navcore.aiding.aid import NEVER_US, SECOND_US, Aid, doubt_velocity, turn_end_us
+from navcore.gauss_markov import drifting_time_constant_s
 from navcore.measurements import Direction, WheelSpeed
 from navcore.solution import AidRecord
 
@@ -15,8 +16,12 @@ FRESH_US = SECOND_US
 RADIUS_DRIFT = 0.002  # of the radius, as the tyres warm and the load shifts
 RADIUS_DRIFT_TIME_S = 600.0
 SLIP_PER_MPS2 = 0.003  # share of the speed lost to tyre slip, for each m/s^2 of acceleration
-TURN_DOUBT_M = 0.2  # of where across the vehicle the speed is measured
+# Times the yaw rate: the doubt about where the speed is measured. A vehicle's one speed may be
+# that of the front wheels, which run wide.
+WHEEL_PLACE_M, SPEED_PLACE_M = 0.2, 0.6
 RECOVERY_RADIUS = 0.05
+
+_SIGNS: dict[Direction | None, float] = {Direction.FORWARD: 1.0, Direction.REVERSE: -1.0}
 
 
 class Wheels(Aid, kw_only=True):
@@ -29,7 +34,7 @@ class Wheels(Aid, kw_only=True):
     def start(self, ekf: Filter) -> None:
         wheels = self.settings.wheels
         sigma = wheels.radius_sigma_pct / 100.0
-        time_constant_s = RADIUS_DRIFT_TIME_S * max(sigma / RADIUS_DRIFT, 1.0) ** 2
+        time_constant_s = drifting_time_constant_s(sigma, RADIUS_DRIFT, RADIUS_DRIFT_TIME_S)
         for side in range(2):
             ekf.reset(Index.WHEEL_RADIUS + side, sigma, time_constant_s=time_constant_s)
         ekf.reset(Index.WHEEL_DELAY, wheels.time_sigma_s)
@@ -59,7 +64,7 @@ class Wheels(Aid, kw_only=True):
         sigma_mps = math.hypot(
             wheels.sigma_mps,
             SLIP_PER_MPS2 * speed_mps * ekf.acc_flu_mps2[0],
-            TURN_DOUBT_M * yaw_radps,
+            (WHEEL_PLACE_M if sides[0][0] else SPEED_PLACE_M) * yaw_radps,
         )
         signed = [(side, sign * abs(side_mps)) for side, side_mps in sides]
         observation = models.wheel_speeds(ekf, signed, axle_m, wheels.track_m, sigma_mps)
@@ -82,7 +87,7 @@ def _sign(reading: WheelSpeed, read_mps: float, speed_mps: float, speed_sigma_mp
         return -1.0
     if abs(speed_mps) > 3.0 * speed_sigma_mps:
         return math.copysign(1.0, speed_mps)
-    return {Direction.FORWARD: 1.0, Direction.REVERSE: -1.0}.get(reading.direction, 0.0)
+    return _SIGNS.get(reading.direction, 0.0)
 
 
 def _doubt_radii(ekf: Filter, observation: Observation) -> None:

@@ -9,7 +9,7 @@ SILENT_AFTER_US = 5 * SECOND_US // 2
 
 
 class SourceWatch:
-    """Compares with the last review, not with the estimator's past, so a rollback repeats no event."""
+    """Compares with what it last reported, so that a rollback repeats no event."""
 
     def __init__(self) -> None:
         self._lost: set[str] = set()

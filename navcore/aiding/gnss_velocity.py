@@ -1,0 +1,27 @@
+"""The receiver's Doppler velocity."""
+
+from typing import ClassVar
+
+from cython_ext import models
+from cython_ext.filter import Filter
+from navcore.aiding.aid import Aid, doubt_velocity
+from navcore.aiding.gnss_errors import VERTICAL_FACTOR
+from navcore.measurements import Fix, GnssFix
+from navcore.solution import AidRecord
+
+UNFIXED_FACTOR = 3.0  # the reflections that cost a receiver its fix spoil its Doppler too
+
+
+class GnssVelocity(Aid, kw_only=True):
+    source: ClassVar[str] = "gnss_velocity"
+
+    def wants(self, fix: GnssFix, time_us: int) -> bool:
+        return fix.vel_enu_mps is not None and time_us >= self.due_us
+
+    def fuse(self, ekf: Filter, fix: GnssFix, anchored: bool, records: list[AidRecord]) -> None:
+        assert fix.vel_enu_mps is not None
+        gnss = self.settings.gnss
+        sigma_mps = gnss.velocity_sigma_mps * (1.0 if fix.fix == Fix.FIXED else UNFIXED_FACTOR)
+        sigmas_mps = (sigma_mps, sigma_mps, VERTICAL_FACTOR * sigma_mps)
+        observation = models.antenna_velocity(ekf, fix.vel_enu_mps, gnss.lever_arm_m, sigmas_mps)
+        self.offer(ekf, observation, records, None if anchored else doubt_velocity)
