@@ -1,5 +1,6 @@
 """The `navcore` command. Each subcommand imports the heavy modules that it needs."""
 
+import gc
 import json
 import math
 import sys
@@ -189,6 +190,7 @@ def _print(as_json: bool, data: object, text: str) -> None:
 
 
 def main() -> None:
+    gc.set_threshold(20_000)  # rows come in blocks of thousands, and hold no cycles
     try:
         navcore()
     except InputError as error:

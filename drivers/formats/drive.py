@@ -1,16 +1,18 @@
 """The CSV files of a drive folder, read as measurements."""
 
-import heapq
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from operator import attrgetter, neg
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import chain, islice
+from operator import neg
 from pathlib import Path
 from typing import ClassVar
 
 from drivers.axes import flu_from
 from drivers.errors import InputError
-from drivers.formats.stamps import in_time_order
+from drivers.formats.stamps import in_time_order, stamp
 from drivers.formats.table import Block, Table, open_table
 from navcore.measurements import Direction, Fix, GnssFix, ImuSample, Measurement, Vector, WheelSpeed
 
@@ -22,6 +24,7 @@ SIGMA_COLUMNS = ("sigma_e_m", "sigma_n_m", "sigma_u_m")
 VELOCITY_COLUMNS = ("vel_e_mps", "vel_n_mps", "vel_u_mps")
 SPEED_COLUMNS = ("speed_mps", "rear_left_mps", "rear_right_mps")
 
+_MERGE_ROWS = 500
 _DIRECTIONS = {
     **dict.fromkeys(("forward", "drive", "f", "d", "1", "+1", "1.0"), Direction.FORWARD),
     **dict.fromkeys(("reverse", "backward", "r", "-1", "-1.0"), Direction.REVERSE),
@@ -46,10 +49,17 @@ class SensorFile(ABC):
             self._read_header(table)
 
     def __iter__(self) -> Iterator[Measurement]:
-        return in_time_order(self._blocks(), self.dropped)
+        return chain.from_iterable(self._usable_blocks())
 
-    def _blocks(self) -> Iterator[Sequence[Measurement]]:
-        readable = 0
+    def _usable_blocks(self) -> Iterator[list[Measurement]]:
+        usable = 0
+        for rows in in_time_order(self._readable_blocks(), self.dropped):
+            usable += len(rows)
+            yield rows
+        if not usable:
+            raise InputError(self._why_unusable())
+
+    def _readable_blocks(self) -> Iterator[list[Measurement]]:
         with open_table(self.path, self.required) as table:
             for block in table:
                 times_s = [time_s + self.time_offset_s for time_s in block.numbers("time_s")]
@@ -58,13 +68,20 @@ class SensorFile(ABC):
                     self.first_fault = self.first_fault or block.faults[min(block.faults)]
                     self.dropped["invalid"] += len(block.faults)
                     rows = [row for at, row in enumerate(rows) if at not in block.faults]
-                readable += len(rows)
                 yield rows
-        if self.first_fault and not readable:
-            raise InputError(
-                f"{self.path}, {self.first_fault}. No row could be read: "
-                "check that the cells match the header."
+
+    def _why_unusable(self) -> str:
+        if self.first_fault:
+            return (
+                f"{self.path}, {self.first_fault}. No row could be used: "
+                "check that the cells match the header, with times in GPS seconds."
             )
+        if self.dropped:
+            return (
+                f"{self.path}: every row has a value that is missing, not finite or out of range. "
+                "Check that time_s plus time_offset_s is GPS seconds, and the other columns' units."
+            )
+        return f"{self.path}: no rows below the header. Name a file with data."
 
     def _read_header(self, table: Table) -> None:  # noqa: B027
         """Check the optional columns."""
@@ -106,7 +123,7 @@ class GnssFile(SensorFile):
             GnssFix,
             times_s,
             *map(block.numbers, POSITION_COLUMNS[1:]),
-            block.column("fix", lambda cell: Fix(cell.strip().lower()), Fix.SINGLE),
+            block.column("fix", _fix, Fix.SINGLE),
             _optional_vectors(block, SIGMA_COLUMNS),
             _optional_vectors(block, VELOCITY_COLUMNS),
         )
@@ -128,16 +145,44 @@ class WheelFile(SensorFile):
     def _measurements(self, times_s: list[float], block: Block) -> Iterator[WheelSpeed]:
         directions: list[Direction | None] = [None] * len(block)
         if self._has_direction:
-            directions = block.column("direction", lambda c: _DIRECTIONS[c.strip().lower()], None)
-        return map(WheelSpeed, times_s, *map(block.optional_numbers, SPEED_COLUMNS), directions)
+            directions = block.column("direction", _direction, None)
+        speed, left, right = (block.optional_numbers(name, None) for name in SPEED_COLUMNS)
+        return map(WheelSpeed, times_s, speed, left, right, directions)
+
+
+@lru_cache
+def _fix(cell: str) -> Fix:
+    return Fix(cell.strip().lower())
+
+
+@lru_cache
+def _direction(cell: str) -> Direction | None:
+    return _DIRECTIONS[cell.strip().lower()]
 
 
 def _optional_vectors(block: Block, names: tuple[str, ...]) -> Iterator[Vector | None]:
     """With any of its cells empty, a vector was not measured."""
-    for x, y, z in zip(*map(block.optional_numbers, names), strict=True):
+    for x, y, z in zip(*(block.optional_numbers(name, None) for name in names), strict=True):
         yield None if x is None or y is None or z is None else (x, y, z)
 
 
 def in_arrival_order(streams: Iterable[Iterable[Measurement]]) -> Iterator[Measurement]:
-    """Merge streams that are each in time order. A row arrives at its own time."""
-    return heapq.merge(*streams, key=attrgetter("time_s"))
+    """Merge streams whose stamps each increase. On a tie, the earlier stream comes first."""
+    return chain.from_iterable(_merged_blocks([iter(stream) for stream in streams]))
+
+
+def _merged_blocks(streams: list[Iterator[Measurement]]) -> Iterator[list[Measurement]]:
+    """Sorting a block of ordered runs is several times faster than a heap."""
+    queues: list[list[Measurement]] = [[] for _ in streams]
+    while True:
+        for queue, stream in zip(queues, streams, strict=True):
+            queue += islice(stream, _MERGE_ROWS - len(queue))
+        if not any(queues):
+            return
+        complete_until_s = min(queue[-1].time_s for queue in queues if queue)
+        block: list[Measurement] = []
+        for queue in queues:
+            count = bisect_right(queue, complete_until_s, key=stamp)
+            block += queue[:count]
+            del queue[:count]
+        yield sorted(block, key=stamp)

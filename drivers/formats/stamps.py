@@ -3,46 +3,87 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, takewhile
+from itertools import pairwise, takewhile
+from operator import attrgetter, lt
 
-from navcore.measurements import MAX_TIME_S, Measurement
+from navcore.measurements import Measurement
 
 LOOKAHEAD_ROWS = 200
+LONE_FIRST_STEPS = 100  # a first row this many usual steps before the next is stray
+LONE_LAST_S = 600.0  # and so is a last row this long after the one before
+_LEAP_S = 1.0
+
+stamp = attrgetter("time_s")
 
 
 def in_time_order(
     blocks: Iterable[Sequence[Measurement]], dropped: Counter[str]
-) -> Iterator[Measurement]:
-    """Yield the rows whose stamps increase, and count the others by cause.
+) -> Iterator[list[Measurement]]:
+    """Yield blocks of the rows whose stamps increase, and count the others by cause.
 
-    A stamp that leaps ahead would make every row after it look backward. So at each longer step
-    than the last, the rows that follow decide whether it is a gap or a stray stamp.
+    An implausible row never displaces a sound one. Where it is in nobody's way it may pass, since
+    the navigator checks every row anyway.
     """
     rows: list[Measurement] = []
-    last_s, usual_s = -math.inf, 0.0
-    for block in chain(blocks, [None]):
-        rows += block or ()
-        ready = len(rows) if block is None else max(len(rows) - LOOKAHEAD_ROWS, 0)
-        for at in range(ready):
-            time_s = rows[at].time_s
-            step_s = time_s - last_s
-            if not 0.0 < step_s <= usual_s and (cause := _fault(rows, at, last_s)):
-                dropped[cause] += 1
-                continue
-            usual_s = 1.5 * step_s if step_s < MAX_TIME_S else 0.0
+    last_s = -math.inf
+    for block in blocks:
+        rows += block
+        times_s = list(map(stamp, rows))
+        if last_s > -math.inf and all(map(lt, [last_s, *times_s], times_s)):
+            kept = rows[:-LOOKAHEAD_ROWS]
+        else:
+            rows = _plausible(rows, dropped)
+            kept = _sift(rows, len(rows) - LOOKAHEAD_ROWS, last_s, dropped)
+        del rows[:-LOOKAHEAD_ROWS]
+        if kept:
+            last_s = kept[-1].time_s
+            yield kept
+    rows = _plausible(rows, dropped)
+    yield _sift(rows, len(rows), last_s, dropped)
+
+
+def _plausible(rows: list[Measurement], dropped: Counter[str]) -> list[Measurement]:
+    plausible = [row for row in rows if row.is_plausible()]
+    if len(plausible) < len(rows):
+        dropped["invalid"] += len(rows) - len(plausible)
+    return plausible
+
+
+def _sift(
+    rows: list[Measurement], count: int, last_s: float, dropped: Counter[str]
+) -> list[Measurement]:
+    """Judge the first `count` rows, with the others as witnesses."""
+    times_s = list(map(stamp, rows))
+    next_lower_s = dict(pairwise(sorted({*times_s, -math.inf}, reverse=True)))
+    kept = []
+    for at in range(count):
+        time_s = times_s[at]
+        usual = next_lower_s[time_s] <= last_s and time_s - last_s <= LONE_LAST_S
+        if time_s <= last_s:
+            dropped["duplicate" if time_s == last_s else "backward"] += 1
+        elif not usual and _is_stray(last_s, times_s[at : at + LOOKAHEAD_ROWS]):
+            dropped["invalid"] += 1
+        else:
+            kept.append(rows[at])
             last_s = time_s
-            yield rows[at]
-        del rows[:ready]
+    return kept
 
 
-def _fault(rows: Sequence[Measurement], at: int, last_s: float) -> str | None:
-    time_s = rows[at].time_s
-    if not 0.0 <= time_s < MAX_TIME_S:
-        return "invalid"
-    if time_s <= last_s:
-        return "duplicate" if time_s == last_s else "backward"
-    # It is stray if keeping it would cost more rows than dropping the run that it begins.
-    following_s = [row.time_s for row in rows[at : at + LOOKAHEAD_ROWS]]
-    run = len(list(takewhile(time_s.__le__, following_s)))
-    passed_over = {later_s for later_s in following_s[run:] if last_s < later_s < time_s}
-    return "invalid" if len(passed_over) > run else None
+def _is_stray(last_s: float, times_s: list[float]) -> bool:
+    """Whether the first of these stamps is wrong, rather than the end of a gap.
+
+    Keeping a stamp that leaps ahead would make the rows after it look backward. So it is stray if
+    that would cost more rows than dropping the run that it begins.
+    """
+    time_s = times_s[0]
+    run = len(list(takewhile(time_s.__le__, times_s)))
+    passed_over = {later_s for later_s in times_s[run:] if last_s < later_s < time_s}
+    if len(passed_over) > run:
+        return True
+    ahead_s = sorted({later_s for later_s in times_s if later_s >= time_s})
+    steps_s = [b - a for a, b in pairwise(ahead_s)]
+    if passed_over and not steps_s:  # a tie at the end of the file
+        return time_s - max(passed_over) > _LEAP_S and len(times_s) == run + len(passed_over)
+    if last_s > -math.inf:
+        return not steps_s and time_s - last_s > LONE_LAST_S
+    return bool(steps_s) and steps_s[0] > LONE_FIRST_STEPS * sorted(steps_s)[len(steps_s) // 2]

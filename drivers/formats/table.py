@@ -4,7 +4,7 @@ import csv
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain, zip_longest
+from itertools import chain, islice, repeat, zip_longest
 from pathlib import Path
 from typing import TextIO, TypeVar
 
@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 MAX_LINE_CHARS = 100_000
 MAX_TITLE_LINES = 100
+_CHUNK_CHARS = 64_000  # small enough that its cells stay in the cache
 _SEPARATORS = ",;\t|"
 _BLANK = f'{_SEPARATORS}" \0'
 
@@ -22,20 +23,40 @@ _BLANK = f'{_SEPARATORS}" \0'
 class Block:
     """Some rows, held as columns: converting a column at a time is several times faster."""
 
-    def __init__(
-        self, names: Sequence[str], lines: list[str], first_line: int, separator: str
-    ) -> None:
-        kept = [at for at, line in enumerate(lines) if line.strip(_BLANK) and line[0] != "#"]
-        rows = [lines[at] for at in kept]
+    def __init__(self, names: Sequence[str], text: str, first_line: int, separator: str) -> None:
+        """Each line of `text` ends in a line feed."""
         if separator != ",":
-            rows = [row.replace(",", ".") for row in rows]  # decimal commas
-        cells = [_split(row, separator) if '"' in row else row.split(separator) for row in rows]
-        self._columns = dict(zip(names, zip_longest(*cells, fillvalue=""), strict=False))
-        self._kept, self._first_line = kept, first_line
-        self.faults: dict[int, str] = {}  # by row, the first cell that could not be converted
+            text = text.replace(",", ".")  # decimal commas
+        self.faults: dict[int, str] = {}  # by row, the first reason that it cannot be read
+        self._lines: Sequence[int] = range(first_line, first_line + text.count("\n"))
+        columns = self._split_at_once(text, separator, len(names))
+        columns = columns or self._split_by_line(text, separator, len(names))
+        self._columns = dict(zip(names, columns, strict=False))
 
     def __len__(self) -> int:
-        return len(self._kept)
+        return len(self._lines)
+
+    def _split_at_once(self, text: str, separator: str, width: int) -> list[Sequence[str]]:
+        """The quick way. It gives nothing unless every line is a plain, full row."""
+        if '"' in text or "#" in text or "\0" in text:
+            return []
+        cells = text.replace("\n", f"{separator}\n{separator}").split(separator)
+        *columns, line_ends = (cells[at : -1 : width + 1] for at in range(width + 1))
+        full = line_ends.count("\n") == len(self) == len(line_ends)
+        return [*columns] if full and all(map(str.strip, columns[0], repeat(_BLANK))) else []
+
+    def _split_by_line(self, text: str, separator: str, width: int) -> list[Sequence[str]]:
+        numbered = zip(self._lines, text.split("\n"), strict=False)
+        lines = {at: line for at, line in numbered if line.strip(_BLANK)[:1] not in ("", "#")}
+        rows = [_split(line, separator) for line in lines.values()]
+        self._lines = list(lines)
+        for row, cells in enumerate(rows):
+            if len(cells) > width and "".join(cells[width:]).strip():
+                self._note_fault(row, f"{len(cells)} cells, but the header has {width}")
+        return list(islice(zip_longest(*rows, fillvalue=""), width))
+
+    def _note_fault(self, row: int, reason: str) -> None:
+        self.faults.setdefault(row, f"line {self._lines[row]}: {reason}")
 
     def column(self, name: str, convert: Callable[[str], T], fallback: T) -> list[T]:
         """Where `convert` fails, the row gets the fallback and a fault. Absent cells are empty."""
@@ -51,18 +72,19 @@ class Block:
         try:
             return convert(cell)
         except (ValueError, KeyError):
-            line = self._first_line + self._kept[row]
-            self.faults.setdefault(row, f"line {line}: {name} cannot be {cell.strip()[:40]!r}")
+            self._note_fault(row, f"{name} cannot be {cell.strip()[:40]!r}")
             return fallback
 
     def numbers(self, name: str) -> list[float]:
         return self.column(name, float, math.nan)
 
-    def optional_numbers(self, name: str) -> Sequence[float | None]:
-        """An empty cell is None."""
+    def optional_numbers(self, name: str, empty: T) -> Sequence[float | T]:
         if name not in self._columns:
-            return [None] * len(self)
-        return self.column(name, lambda cell: float(cell) if cell.strip() else None, None)
+            return [empty] * len(self)
+        try:
+            return [float(cell) if cell else empty for cell in self._columns[name]]
+        except ValueError:
+            return self.column(name, lambda cell: float(cell) if cell.strip() else empty, empty)
 
 
 class Table:
@@ -71,14 +93,14 @@ class Table:
     def __init__(self, path: Path, text: TextIO, required: Collection[str]) -> None:
         self.path = path
         self._chunks = self._read_chunks(text)
-        _, lines = next(self._chunks, (1, []))
+        lines = next(self._chunks, (1, ""))[1].split("\n")
         header_at, self._separator, self.names = self._find_header(lines, required)
-        self._first_chunk = (header_at + 2, lines[header_at + 1 :])
+        self._first_chunk = (header_at + 2, "\n".join(lines[header_at + 1 :]))
         self.require(required)
 
     def __iter__(self) -> Iterator[Block]:
-        for first_line, lines in chain([self._first_chunk], self._chunks):
-            yield Block(self.names, lines, first_line, self._separator)
+        for first_line, text in chain([self._first_chunk], self._chunks):
+            yield Block(self.names, text, first_line, self._separator)
 
     def has(self, name: str) -> bool:
         if self.names.count(name) > 1:
@@ -89,17 +111,19 @@ class Table:
         if missing := [name for name in names if not self.has(name)]:
             raise self._missing(missing, self.names)
 
-    def _read_chunks(self, text: TextIO) -> Iterator[tuple[int, list[str]]]:
+    def _read_chunks(self, text: TextIO) -> Iterator[tuple[int, str]]:
+        """Whole lines, with the number of the first."""
         first_line = 1
-        while chunk := text.read(MAX_LINE_CHARS):
-            lines = (chunk + text.readline(MAX_LINE_CHARS + 1)).removesuffix("\n").split("\n")
-            if len(lines[-1]) > MAX_LINE_CHARS:
+        while chunk := text.read(_CHUNK_CHARS):
+            chunk = (chunk + text.readline(MAX_LINE_CHARS + 1)).removesuffix("\n")
+            last_line = first_line + chunk.count("\n")
+            if len(chunk.rpartition("\n")[2]) > MAX_LINE_CHARS:
                 raise InputError(
-                    f"{self.path}, line {first_line + len(lines) - 1}: longer than "
-                    f"{MAX_LINE_CHARS:,} characters. Name a CSV file with one row a line."
+                    f"{self.path}, line {last_line}: longer than {MAX_LINE_CHARS:,} characters. "
+                    "Name a CSV file with one row a line."
                 )
-            yield first_line, lines
-            first_line += len(lines)
+            yield first_line, chunk + "\n"
+            first_line = last_line + 1
 
     def _find_header(
         self, lines: list[str], required: Collection[str]
@@ -123,6 +147,8 @@ class Table:
 
 def _split(line: str, separator: str) -> list[str]:
     """Line by line, so that one stray quote cannot swallow the rows after it."""
+    if '"' not in line:
+        return line.split(separator)
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 
@@ -141,7 +167,7 @@ def read_columns(
     with open_table(path, (*numbers, *words)) as table:
         for block in table:
             for name, column in number_columns.items():
-                column += block.column(name, lambda cell: float(cell.strip() or "nan"), math.nan)
+                column += block.optional_numbers(name, math.nan)
             for name, word_column in word_columns.items():
                 word_column += block.column(name, str.strip, "")
             if block.faults:

@@ -1,6 +1,5 @@
 """TOML files as typed records, with one clear message for a mistake."""
 
-import difflib
 import re
 import tomllib
 from pathlib import Path
@@ -59,8 +58,10 @@ def _explain(message: str, record: type) -> str:
     if match := re.fullmatch(r"Object missing required field `(.*)`", problem):
         return f"{prefix}{match[1]} is missing. Add it."
     if match := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
+        from difflib import get_close_matches  # not worth its import time on a good file
+
         choices = list(_fields(expected))
-        close = difflib.get_close_matches(match[1], choices, n=1)
+        close = get_close_matches(match[1], choices, n=1)
         advice = f"Did you mean {close[0]}?" if close else f"The keys are {', '.join(choices)}."
         return f"unknown key {prefix}{match[1]}. {advice}"
     if problem.startswith("Invalid enum value"):
