@@ -11,14 +11,17 @@ import click
 import msgspec
 
 from drivers.errors import InputError
+from drivers.formats.results import RESOLVED_CONFIG_FILE
+from drivers.formats.staging import staged
 from navapp.config import load_config
-from navapp.replay import RESOLVED_CONFIG_FILE, Outages, replay
+from navapp.replay import Outages, replay
 from navapp.terminal import describe_run, progress
 from navcore import Summary
 from navcore.imu_models import ImuName
 from navcore.planning.coast import DURATION_S, RADIUS_SIGMA_PCT, CoastAiding, coast
 
 USER_MISTAKE = 2
+DRIVE_FILE = "drive.toml"
 PATH = click.Path(path_type=Path)
 
 out_option = click.option("--out", type=PATH, required=True, metavar="DIR", help="Where to write.")
@@ -51,10 +54,9 @@ def navcore() -> None:
 @json_option
 def demo_command(out: Path, as_json: bool) -> None:
     """Simulate a city trip, navigate it, and report."""
-    from hil.simulation import load_scenario, simulate, write_drive
     from navapp.report import write_report
 
-    config = write_drive(simulate(load_scenario("city"), seed=0), out / "drive")
+    config = _simulate("city", 0, out / "drive")
     summary = _replay(config, out)
     report = write_report(out, config.with_name("truth.csv"))
     data = {**msgspec.to_builtins(summary), "report": str(report)}
@@ -67,7 +69,7 @@ def demo_command(out: Path, as_json: bool) -> None:
 @json_option
 def replay_command(config: Path, out: Path, as_json: bool) -> None:
     """Navigate the drive that CONFIG, a TOML file or its folder, describes."""
-    summary = _replay(config / "drive.toml" if config.is_dir() else config, out)
+    summary = _replay(config / DRIVE_FILE if config.is_dir() else config, out)
     _print(as_json, summary, f"{describe_run(summary)}\nResults: {out}")
 
 
@@ -103,6 +105,7 @@ def evaluate_command(
         outages = Outages(withhold_after, *withhold_gnss)
         if outages.outage_s > outages.period_s:
             raise InputError("--withhold-gnss: the outage is longer than the period. Swap them.")
+        evaluate(results, truth)  # so that a mistake shows before DIR/withheld is replaced
         _replay(results / RESOLVED_CONFIG_FILE, results / "withheld", outages)
         results /= "withheld"
     evaluation = evaluate(results, truth)
@@ -131,10 +134,7 @@ def simulate_command(scenario: str, out: Path, seed: int, as_json: bool) -> None
 
     SCENARIO is a TOML file, or city, creep, highway, parking-lot or reverse.
     """
-    from hil.simulation import load_scenario, simulate, write_drive
-
-    with progress("Simulating"):
-        config = write_drive(simulate(load_scenario(scenario), seed), out)
+    config = _simulate(scenario, seed, out)
     _print(as_json, {"config": str(config)}, f"Drive: {config}")
 
 
@@ -177,6 +177,21 @@ def coast_command(
     )
 
 
+def _simulate(scenario: str, seed: int, out: Path) -> Path:
+    from hil.simulation import load_scenario, simulate, write_drive
+
+    loaded, config = load_scenario(scenario), out / DRIVE_FILE
+    if not (config.is_file() and config.read_bytes().startswith(b"# A simulated drive")):
+        for name in (DRIVE_FILE, "imu.csv", "gnss.csv", "wheels.csv", "truth.csv"):
+            if (out / name).exists():
+                raise InputError(
+                    f"{out / name}: was not simulated, and would be lost. Give another --out."
+                )
+    with progress("Simulating"), staged(out, DRIVE_FILE) as stage:
+        write_drive(simulate(loaded, seed), stage)
+    return config
+
+
 def _replay(config: Path, out: Path, outages: Outages | None = None) -> Summary:
     with progress("Replaying") as on_tick:
         summary, faults = replay(load_config(config), out, outages, on_tick)
@@ -196,7 +211,9 @@ def main() -> None:
     except InputError as error:
         _fail(str(error))
     except OSError as error:
-        _fail(f"{error.filename or 'output'}: {error.strerror}. Name a writable folder with space.")
+        _fail(
+            f"{error.filename or 'output'}: {error.strerror}. Check the path and its permissions."
+        )
 
 
 def _fail(message: str) -> None:

@@ -13,7 +13,9 @@ from drivers.formats.toml import load_toml
 from navcore import settings
 from navcore.measurements import MAX_TIME_S
 
-FileName: TypeAlias = Annotated[str, Meta(min_length=1)]
+FileName: TypeAlias = Annotated[
+    str, Meta(pattern=r"^[^\x00-\x1f]+$")
+]  # "a\new.csv" has a line feed
 TimeOffset: TypeAlias = Annotated[float, Meta(ge=-MAX_TIME_S, le=MAX_TIME_S)]
 
 

@@ -6,14 +6,20 @@ from typing import NamedTuple
 
 import msgspec
 
+from drivers.errors import InputError
 from drivers.formats.drive import GnssFile, ImuFile, SensorFile, WheelFile, in_arrival_order
-from drivers.formats.results import ResultsWriter
+from drivers.formats.results import (
+    REPORT_FILE,
+    RESOLVED_CONFIG_FILE,
+    RESULT_FILES,
+    SUMMARY_FILE,
+    ResultsWriter,
+)
+from drivers.formats.staging import staged
 from hil.withholding import Withholding
 from navapp.config import Config, save_config
 from navcore import Navigator, Summary
 from navcore.measurements import Measurement
-
-RESOLVED_CONFIG_FILE = "resolved.toml"
 
 
 class Outages(NamedTuple):
@@ -35,14 +41,16 @@ def replay(
     outages: Outages | None = None,
     on_tick: Callable[[float], None] = lambda time_s: None,
 ) -> Replayed:
+    """A run that is refused or interrupted leaves the folder's earlier results as they were."""
     files = _open_files(config)
+    _refuse_to_overwrite(files, folder)
     streams: list[Iterable[Measurement]] = list(files)
     withholding = _withholding(config, outages) if outages else None
     if withholding:
         streams[1] = _withheld(files[1], withholding)
 
-    with ResultsWriter(folder) as results:
-        save_config(config, folder / RESOLVED_CONFIG_FILE)
+    with staged(folder, SUMMARY_FILE, (REPORT_FILE,)) as stage, ResultsWriter(stage) as results:
+        save_config(config, stage / RESOLVED_CONFIG_FILE)
         navigator = Navigator(config.navigator_settings(), on_record=results.write_record)
         for measurement in in_arrival_order(streams):
             for solution in navigator.feed(measurement):
@@ -67,10 +75,16 @@ def _open_files(config: Config) -> list[SensorFile]:
     ]
 
 
-def _withholding(config: Config, outages: Outages) -> Withholding | None:
-    for fix in GnssFile(Path(config.gnss.file), config.gnss.time_offset_s):
-        return Withholding(fix.time_s + outages.after_s, outages.outage_s, outages.period_s)
-    return None
+def _refuse_to_overwrite(files: list[SensorFile], folder: Path) -> None:
+    results = [folder / name for name in RESULT_FILES if (folder / name).exists()]
+    for file in files:
+        if any(map(file.path.samefile, results)):
+            raise InputError(f"{file.path}: the results would replace it. Give another --out.")
+
+
+def _withholding(config: Config, outages: Outages) -> Withholding:
+    first = next(iter(GnssFile(Path(config.gnss.file), config.gnss.time_offset_s)))
+    return Withholding(first.time_s + outages.after_s, outages.outage_s, outages.period_s)
 
 
 def _withheld(fixes: Iterable[Measurement], withholding: Withholding) -> Iterator[Measurement]:

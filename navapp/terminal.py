@@ -18,14 +18,15 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
     from rich.spinner import Spinner
 
     span_s: list[float] = []
-    spinner = Spinner("dots")
+    spinner = Spinner("dots", label)
 
     def on_tick(time_s: float) -> None:
         span_s[1:] = [time_s]
 
     def render() -> Spinner:
-        minutes, seconds = divmod(int(span_s[-1] - span_s[0]) if span_s else 0, 60)
-        spinner.update(text=f"{label}: {minutes}:{seconds:02d} driven")
+        if span_s:
+            minutes, seconds = divmod(int(span_s[-1] - span_s[0]), 60)
+            spinner.update(text=f"{label}: {minutes}:{seconds:02d} driven")
         return spinner
 
     with Live(console=Console(stderr=True), get_renderable=render, transient=True):

@@ -16,6 +16,8 @@ from navcore.solution import AidRecord, Solution
 FORMAT_VERSION = 1
 SOLUTION_FILE, EVENTS_FILE = "solution.csv", "events.csv"
 INNOVATIONS_FILE, SUMMARY_FILE = "innovations.csv", "summary.json"
+RESOLVED_CONFIG_FILE, REPORT_FILE = "resolved.toml", "report.html"
+RESULT_FILES = (SOLUTION_FILE, EVENTS_FILE, INNOVATIONS_FILE, SUMMARY_FILE)
 
 _SOLUTION_DECIMALS = {
     "time_s": 6,

@@ -139,9 +139,14 @@ class Table:
         raise self._missing([name for name in required if name not in closest], closest)
 
     def _missing(self, missing: Sequence[str], header: Sequence[str]) -> InputError:
-        has = f"The header has {', '.join(header)[:300]}" if header else "No header was found"
+        if not header:
+            return InputError(
+                f"{self.path}: no header with {', '.join(missing)}. "
+                "Name a CSV file that begins with these column names."
+            )
         return InputError(
-            f"{self.path}: no column {', '.join(missing)}. {has}. Add or rename the column."
+            f"{self.path}: no column {', '.join(missing)}. "
+            f"The header has {', '.join(header)[:300]}. Add or rename the column."
         )
 
 

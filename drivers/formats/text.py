@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ARCHIVES = (b"\x1f\x8b", b"PK\x03\x04", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"\xd0\xcf\x11\xe0")
 
 
 def _encoding(start: bytes) -> str:
@@ -30,11 +31,17 @@ def _encoding(start: bytes) -> str:
 def open_text(path: Path) -> Iterator[TextIO]:
     """Bytes of a legacy code page become U+FFFD: they can only be in titles and comments."""
     try:
-        raw = path.open("rb")
+        with path.open("rb") as raw:
+            start = raw.peek(4)
+            if start.startswith(_ARCHIVES):
+                raise InputError(
+                    f"{path}: is compressed, or a workbook. Unpack it, or save it as plain text."
+                )
+            with io.TextIOWrapper(raw, encoding=_encoding(start), errors="replace") as text:
+                yield text
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and its folder.") from None
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise InputError(f"{path}: cannot be read ({reason}). Name a readable file.") from None
-    with io.TextIOWrapper(raw, encoding=_encoding(raw.peek(4)), errors="replace") as text:
-        yield text
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}). Name a readable file."
+        ) from None

@@ -13,7 +13,7 @@ from drivers.formats.text import open_text
 T = TypeVar("T", bound=msgspec.Struct)
 
 MAX_CHARACTERS = 1_000_000
-_KEEPS_CASE = frozenset({"file"})
+_KEEPS_CASE = frozenset({"file", "axes"})
 
 
 def load_toml(path: Path, record: type[T]) -> T:
