@@ -7,7 +7,7 @@ from setuptools import Extension, setup
 
 # No fused multiply-add, so that a replay's bytes do not depend on the processor's extensions.
 COMPILE_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=off"]
-DIRECTIVES = {"language_level": 3, "cdivision": True, "boundscheck": False, "auto_pickle": False}
+DIRECTIVES = {"language_level": 3, "cdivision": True, "auto_pickle": False}
 
 extensions = [
     Extension(f"cython_ext.{source.stem}", [str(source)], extra_compile_args=COMPILE_FLAGS)

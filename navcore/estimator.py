@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
-from navcore.alignment import Aligner
+from navcore.alignment.aligner import Aligner
 from navcore.measurements import Aiding
 from navcore.settings import Settings
 from navcore.solution import AidRecord
@@ -54,4 +54,4 @@ class Estimator(Struct, kw_only=True):
     def realign(self, doubt: str) -> None:
         """The old track, if it is sound, still gives the best guess meanwhile."""
         if not self.aligner:
-            self.aligner, self.doubt = Aligner(settings=self.settings, imu=self.imu), doubt
+            self.aligner, self.doubt = Aligner.new(self.settings, self.imu), doubt

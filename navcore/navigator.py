@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from cython_ext.imu_buffer import ImuBuffer
 from navcore.aiding.aid import NEVER_US, SECOND_US, period_us, turn_end_us
-from navcore.clock import LEAP_US, LeapGuard
+from navcore.clock import LEAP_US, LONGEST_GAP_US, LeapGuard, Stamped
 from navcore.estimator import Estimator
 from navcore.measurements import (
     MAX_TIME_S,
@@ -20,8 +20,6 @@ from navcore.settings import Settings
 from navcore.solution import AidRecord, Solution, Status
 from navcore.summary import Summary
 from navcore.tally import Tally
-
-LONGEST_GAP_US = 600 * SECOND_US  # a longer one is skipped, not filled with ticks
 
 
 class Navigator:
@@ -109,7 +107,7 @@ class Navigator:
         """Add to the summary measurements that never reached the filter, such as a driver's."""
         self._tally.dropped[source][cause] += count
 
-    def _drop_strays(self, strays: list[tuple[int, Measurement]]) -> None:
+    def _drop_strays(self, strays: list[Stamped]) -> None:
         for _, measurement in strays:
             self.count_dropped(measurement.source, "invalid")
 
@@ -131,8 +129,8 @@ class Navigator:
         heard_us = self._heard_us.get(source, NEVER_US)
         if time_us > heard_us:
             self._heard_us[source] = time_us
-        if (time_us != heard_us and self._is_surplus(time_us, measurement)) or (
-            time_us != heard_us and self._scheduler.insert(measurement, time_us)
+        if time_us != heard_us and (
+            self._is_surplus(time_us, measurement) or self._scheduler.insert(measurement, time_us)
         ):
             self._tally.accepted[source] += 1
         else:

@@ -101,14 +101,11 @@ class Track(Struct, kw_only=True):
             self.constraints.fuse(ekf, self.gnss.is_anchored(time_us), records)
 
     def _stand(self, time_us: int, records: list[AidRecord]) -> None:
+        start_us, rate = time_us - RATE_WINDOW_US, self.standstill_rate
         if not self.standstill.fuse(self.ekf, records):
-            self.stop.interrupt(self.ekf, 0.0)
-        elif time_us >= self.standstill_rate.due_us:
-            start_us = time_us - RATE_WINDOW_US
-            if start_us >= self.stop.steady_since_us:
-                self.standstill_rate.fuse(
-                    self.ekf, ImuWindow.of(self.imu, start_us, time_us), records
-                )
+            self.stop.interrupt(self.ekf)
+        elif time_us >= rate.due_us and start_us >= self.stop.steady_since_us:
+            rate.fuse(self.ekf, ImuWindow.of(self.imu, start_us, time_us), records)
 
 
 def _inertial_filter(settings: Settings) -> Filter:

@@ -87,12 +87,15 @@ class GnssPosition(Aid, kw_only=True):
         self.rival = self.rival.extended(ekf.time_us, observation.innovation, velocity_sigma_mps)
         if self.is_anchored(ekf.time_us) or _horizontal_sigma(ekf, Index.POSITION) <= WIDE_SIGMA_M:
             return False
-        self.support_us = 0
+        if not self.doubt:  # a dispute that began under a narrow gate keeps its odds
+            self.support_us = 0
         return self.rival.evidence_us < PROBATION_US
 
     def _note_used(self, ekf: Filter, record: AidRecord) -> None:
         time_us = ekf.time_us
-        if record.verdict is Verdict.USED:
+        if not self.is_anchored(time_us) and max(record.sigma[:2]) > WIDE_SIGMA_M:
+            self.support_us = 0
+        elif record.verdict is Verdict.USED:
             self.support_us += evidence_of(time_us - self.fixed_us)
             _scale_noise(ekf, math.exp(NOISE_GAIN * (record.nis / 3.0 - NOISY_NIS_PER_ROW)))
         self.fixed_us, self.rival = time_us, FixRun()

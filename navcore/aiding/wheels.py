@@ -19,7 +19,7 @@ SLIP_PER_MPS2 = 0.003  # share of the speed lost to tyre slip, for each m/s^2 of
 # Times the yaw rate: the doubt about where the speed is measured. A vehicle's one speed may be
 # that of the front wheels, which run wide.
 WHEEL_PLACE_M, SPEED_PLACE_M = 0.2, 0.6
-RECOVERY_RADIUS = 0.05
+RECOVERY_RADIUS, MOST_RADIUS_ERROR = 0.1, 0.3
 
 _SIGNS: dict[Direction | None, float] = {Direction.FORWARD: 1.0, Direction.REVERSE: -1.0}
 
@@ -68,7 +68,10 @@ class Wheels(Aid, kw_only=True):
         )
         signed = [(side, sign * abs(side_mps)) for side, side_mps in sides]
         observation = models.wheel_speeds(ekf, signed, axle_m, wheels.track_m, sigma_mps)
-        self.offer(ekf, observation, records, _doubt_radii if anchored else doubt_velocity)
+        # Against RTK a modest miss is a wrong radius, and a gross one is the sensor's own fault.
+        modest = abs(observation.innovation[0]) <= MOST_RADIUS_ERROR * abs(speed_mps)
+        recover = doubt_velocity if not anchored else _doubt_radii if modest else None
+        self.offer(ekf, observation, records, recover)
 
 
 def _sides(reading: WheelSpeed) -> list[tuple[float, float]]:

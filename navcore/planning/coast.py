@@ -46,7 +46,7 @@ def _sigmas(
 ) -> list[tuple[float, float]]:
     """Drive east with noise-free sensors, and give the predicted sigmas at each tick."""
     settings = Settings(
-        imu=ImuSettings(model=model, time_sigma_s=0.0),
+        imu=ImuSettings(model=model, vibration_share=0.0, time_sigma_s=0.0),
         wheels=WheelSettings(sigma_mps=0.05, radius_sigma_pct=radius_sigma_pct, time_sigma_s=0.0),
         vehicle=VehicleSettings(
             constraints=aiding == "wheels",

@@ -7,7 +7,6 @@ from cython_ext.earth import offset_enu_m
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
 from cython_ext.tuples import Rotation
-from navcore.aiding.aid import SECOND_US
 from navcore.aiding.gnss_errors import place_of
 from navcore.imu_window import ImuWindow
 from navcore.measurements import GnssFix, Vector, to_microseconds
@@ -56,12 +55,15 @@ def _resting(
 
 
 def in_motion(
-    settings: Settings, imu: ImuBuffer, before: GnssFix, now: GnssFix, sign: float
+    settings: Settings,
+    imu: ImuBuffer,
+    window: ImuWindow,
+    before: GnssFix,
+    now: GnssFix,
+    sign: float,
 ) -> Track:
     """Head along the track between two fixes: forward for a `sign` of 1, backward for -1."""
-    start_us, end_us = to_microseconds(before.time_s), to_microseconds(now.time_s)
-    duration_s = (end_us - start_us) / SECOND_US
-    window = ImuWindow.of(imu, start_us, end_us)
+    duration_s = now.time_s - before.time_s
     yaw_radps = window.gyro_radps[2]
     east_m, north_m, up_m = offset_enu_m(place_of(before), place_of(now))
     speed_mps = math.hypot(east_m, north_m) / duration_s

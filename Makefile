@@ -1,0 +1,48 @@
+# Every target does its own set-up, in .venv. It needs Python 3.11 or later, gcc and make.
+PYTHON ?= $(shell python3.11 -c '' 2>/dev/null && echo python3.11 || echo python3)
+BIN := .venv/bin
+KERNELS := setup.py $(wildcard cython_ext/*.pyx cython_ext/*.pxd)
+
+.PHONY: demo test lint check-install consistency thorough bench clean
+
+demo: .venv/built
+	$(BIN)/navcore demo --out out/demo
+
+test: .venv/built .venv/with-dev
+	$(BIN)/pytest
+
+lint: .venv/with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+check-install: .venv/with-dev
+	bash .ci/check-install $(abspath $(BIN)/python)
+
+consistency: .venv/built .venv/with-dev
+	$(BIN)/python -m tests.consistency
+
+thorough: .venv/built .venv/with-dev
+	HYPOTHESIS_PROFILE=thorough $(BIN)/pytest
+
+bench: .venv/built .venv/with-bench
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf .venv build dist out *.egg-info cython_ext/*.so
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+# The extras go in by name, so that asking for one does not compile the kernels again.
+.venv/with-%: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print(*p["dependencies"], *p["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(BIN)/pip install --quiet -r $@.txt
+	touch $@
+
+.venv/built: pyproject.toml $(KERNELS) | .venv/pyvenv.cfg
+	@echo "Compiling the kernels; this takes about a minute."
+	$(BIN)/pip install --quiet --editable .
+	touch $@

@@ -1,0 +1,42 @@
+"""Prints each ratio beside its goal, and exits with 1 if one falls short."""
+
+import statistics
+import sys
+
+from benchmarks import replay, steps
+
+
+def report(label: str, detail: str, ratio: float, goal: float | None) -> bool:
+    met = goal is None or ratio >= goal
+    verdict = "" if goal is None else f"goal {goal:g}: {'met' if met else 'MISSED'}"
+    print(f"{label:<44}{detail:<26}{ratio:7.1f} times  {verdict}")
+    return met
+
+
+def main() -> int:
+    met = []
+    ours, *peers = steps.best_us(
+        steps.navcore_predict, steps.gtsam_predict, steps.filterpy_predict, steps.filterpy_propagate
+    )
+    names = ("gtsam", "filterpy", "filterpy's covariance alone")
+    for name, theirs, goal in zip(names, peers, (3.0, 20.0, None), strict=True):
+        detail = f"{ours:.2f} against {theirs:.2f} us"
+        met.append(report(f"prediction, {name}", detail, theirs / ours, goal))
+
+    ours, *peers = steps.best_us(steps.navcore_update, steps.gtsam_update, steps.filterpy_update)
+    for name, theirs, goal in zip(names, peers, (5.0, None), strict=False):
+        detail = f"{ours:.2f} against {theirs:.2f} us"
+        met.append(report(f"position update, {name}", detail, theirs / ours, goal))
+
+    if (drive := replay.real_drive()).is_dir():
+        speeds = replay.times_real_time(drive)
+        detail = f"from {speeds[0]:.0f} to {speeds[-1]:.0f}"
+        met.append(
+            report(f"replay of {drive.name}, real time", detail, statistics.median(speeds), 500)
+        )
+    else:
+        print(f"Replay was not measured: no {drive}. Set NAVCORE_DATA.")
+    return 0 if all(met) else 1
+
+
+sys.exit(main())
