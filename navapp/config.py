@@ -9,13 +9,12 @@ from msgspec import Meta
 from msgspec.structs import replace
 
 from drivers.axes import flu_from
+from drivers.errors import InputError
 from drivers.formats.toml import load_toml
 from navcore import settings
 from navcore.measurements import MAX_TIME_S
 
-FileName: TypeAlias = Annotated[
-    str, Meta(pattern=r"^[^\x00-\x1f]+$")
-]  # "a\new.csv" has a line feed
+FileName: TypeAlias = Annotated[str, Meta(min_length=1)]
 TimeOffset: TypeAlias = Annotated[float, Meta(ge=-MAX_TIME_S, le=MAX_TIME_S)]
 
 
@@ -67,11 +66,14 @@ def load_config(path: Path) -> Config:
     """File names come back absolute."""
     config = load_toml(path, Config)
 
-    def located(source: Source) -> Source:
+    def located(key: str, source: Source) -> Source:
+        if min(source.file) < " ":  # as in "data\new.csv", which has a line feed
+            raise InputError(f"{path}: {key}.file: cannot be {source.file!r}. Write / for each \\.")
         return replace(source, file=str(path.absolute().parent / source.file))
 
-    wheels = located(config.wheels) if config.wheels else None
-    return replace(config, imu=located(config.imu), gnss=located(config.gnss), wheels=wheels)
+    wheels = located("wheels", config.wheels) if config.wheels else None
+    imu, gnss = located("imu", config.imu), located("gnss", config.gnss)
+    return replace(config, imu=imu, gnss=gnss, wheels=wheels)
 
 
 def save_config(config: Config, path: Path) -> None:

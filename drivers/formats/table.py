@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice, repeat, zip_longest
@@ -18,6 +19,7 @@ MAX_TITLE_LINES = 100
 _CHUNK_CHARS = 64_000  # small enough that its cells stay in the cache
 _SEPARATORS = ",;\t|"
 _BLANK = f'{_SEPARATORS}" \0'
+_NO_ROW = re.compile(r"$|#(?!N/A|[A-Z/0]+[!?])")  # blank or a comment, but not #REF! and its kin
 
 
 class Block:
@@ -25,6 +27,7 @@ class Block:
 
     def __init__(self, names: Sequence[str], text: str, first_line: int, separator: str) -> None:
         """Each line of `text` ends in a line feed."""
+        text = text.replace("\N{MINUS SIGN}", "-")
         if separator != ",":
             text = text.replace(",", ".")  # decimal commas
         self.faults: dict[int, str] = {}  # by row, the first reason that it cannot be read
@@ -47,7 +50,7 @@ class Block:
 
     def _split_by_line(self, text: str, separator: str, width: int) -> list[Sequence[str]]:
         numbered = zip(self._lines, text.split("\n"), strict=False)
-        lines = {at: line for at, line in numbered if line.strip(_BLANK)[:1] not in ("", "#")}
+        lines = {at: line for at, line in numbered if not _NO_ROW.match(line.strip(_BLANK))}
         rows = [_split(line, separator) for line in lines.values()]
         self._lines = list(lines)
         for row, cells in enumerate(rows):

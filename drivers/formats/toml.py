@@ -18,7 +18,11 @@ _KEEPS_CASE = frozenset({"file", "axes"})
 
 def load_toml(path: Path, record: type[T]) -> T:
     with open_text(path) as text:
-        return parse_toml(text.read(MAX_CHARACTERS + 1), record, str(path))
+        content = text.read(MAX_CHARACTERS + 1)
+    if not content:
+        raise InputError(f"{path}: is empty. Name a TOML file with settings in it.")
+    # No-break spaces come with text pasted from a web page, and cannot be seen.
+    return parse_toml(content.replace("\N{NO-BREAK SPACE}", " "), record, str(path))
 
 
 def parse_toml(text: str, record: type[T], name: str) -> T:
