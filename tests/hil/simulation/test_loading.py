@@ -28,10 +28,10 @@ def test_an_unknown_name_lists_the_built_in_ones():
 
 
 MISTAKES = [
-    ("version = 2", "version: Invalid enum value 2"),
-    ("rout = []", "unknown field `rout`"),
-    ("imu.rate = 5", "imu: Object contains unknown field `rate`"),
-    ("imu.model = 'stim'", "imu.model: Invalid enum value 'stim'"),
+    ("version = 2", "version: cannot be 2"),
+    ("rout = []", "unknown key rout. Did you mean route?"),
+    ("imu.rate = 5", "unknown key imu.rate. Did you mean rate_hz?"),
+    ("imu.model = 'stim'", "imu.model: cannot be 'stim'. Use one of"),
     ("imu.rate_hz = 'fast'", "imu.rate_hz: Expected `float`, got `str`"),
     ("start.lat_deg = 91", "start.lat_deg: Expected `float` <= 85"),
     ("start.lat_deg = nan", "start.lat_deg: Expected `float`"),

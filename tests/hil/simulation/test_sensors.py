@@ -53,7 +53,20 @@ def test_imu_white_noise_is_the_random_walk_at_any_rate(rate_hz):
 
 
 def test_imu_biases_and_scale_have_the_model_s_figures():
-    scenario = parse_scenario("route = [{duration_s = 60}]\nimu = {model='consumer', rate_hz=10}")
+    scenario = parse_scenario("""
+        route = [{duration_s = 60}]
+        imu.rate_hz = 10
+        [imu.model]
+        velocity_random_walk_mps_per_sqrt_h = 0.1
+        acc_bias_stability_mg = 2
+        acc_bias_repeatability_mg = 20
+        acc_bias_time_constant_s = 300
+        angle_random_walk_deg_per_sqrt_h = 0.5
+        gyro_bias_stability_deg_per_h = 60
+        gyro_bias_repeatability_deg_per_h = 1800
+        gyro_bias_time_constant_s = 300
+        gyro_scale_error_pct = 1
+    """)
     logs = [simulate(scenario, seed).imu for seed in range(200)]
     acc_mg = np.array([log.acc_bias_mps2[[0, -1]] for log in logs]) / MG
     gyro_deg_per_h = np.array([log.gyro_bias_radps[[0, -1]] for log in logs]) / DEG_PER_H
