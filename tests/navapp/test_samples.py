@@ -1,0 +1,62 @@
+"""Files of format version 1 must always open. Add samples for a new version; never edit these."""
+
+import json
+import shutil
+import tomllib
+
+import msgspec
+import pytest
+
+from hil.simulation import load_scenario
+from navapp.config import load_config, save_config
+
+
+def leaves(value, path=()):
+    if not isinstance(value, dict | list | tuple):
+        return {path: value}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return {at: leaf for key, item in items for at, leaf in leaves(item, (*path, key)).items()}
+
+
+@pytest.mark.parametrize("name", ["drive.toml", "results/resolved.toml"])
+def test_a_configuration_opens_whole_and_survives_saving(samples, tmp_path, name):
+    path = samples / name
+    config = load_config(path)
+    written = tomllib.loads(path.read_text())
+    for source in ("imu", "gnss", "wheels"):
+        written[source]["file"] = str(path.parent / written[source]["file"])
+    assert leaves(written).items() <= leaves(msgspec.to_builtins(config)).items()
+    config.navigator_settings().check()
+    save_config(config, tmp_path / "saved.toml")
+    assert load_config(tmp_path / "saved.toml") == config
+
+
+def test_a_scenario_opens_whole(samples):
+    path = samples / "scenario.toml"
+    loaded = msgspec.to_builtins(load_scenario(str(path)))
+    assert leaves(tomllib.loads(path.read_text())).items() <= leaves(loaded).items()
+
+
+def test_a_results_folder_opens_whole(command, samples, tmp_path):
+    results = shutil.copytree(samples / "results", tmp_path / "results")
+    printed = command("evaluate", results, "--truth", samples / "truth.csv", "--json").json
+    assert printed["limits"] == {"k": 5, "alert_limit_along_m": 0.5, "alert_limit_cross_m": 0.5}
+    assert printed["overall"]["epochs"] == 8
+    assert printed["overall"]["horizontal_max_m"] == pytest.approx(0.0498, abs=1e-4)
+    command("report", results)
+    page = (results / "report.html").read_text(encoding="utf-8")
+    assert "heading and tilt have converged" in page
+    assert "gnss_velocity" in page
+
+
+def test_new_results_keep_every_column_and_key(samples, clean):
+    old, new = samples / "results", clean / "out"
+    for name in ("solution.csv", "events.csv", "innovations.csv"):
+        assert (new / name).read_text().startswith((old / name).read_text().partition("\n")[0])
+    old_keys, new_keys = (leaves(json.loads((f / "summary.json").read_text())) for f in (old, new))
+    assert old_keys.keys() <= new_keys.keys()
+
+
+def test_results_of_a_later_version_are_refused(command, drive):
+    (drive / "out/summary.json").write_text('{"format_version": 2}')
+    assert "or upgrade navcore" in command("report", drive / "out").refusal
