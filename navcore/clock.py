@@ -2,11 +2,15 @@
 
 from typing import TypeAlias
 
-from navcore.measurements import Measurement
+from navcore.measurements import ImuSample, Measurement
 
 LEAP_US = 1_000_000
 LONGEST_GAP_US = 600_000_000  # a longer one is skipped, not filled with ticks
-CONFIRM_US, LEAST_HELD, MOST_HELD = 100_000, 3, 1000
+MOST_HELD = 10_000
+# How many measurements, over how long, confirm a leap. One source's clock may simply be wrong, so
+# without the IMU it takes longer than the IMU would stay silent.
+IMU_CONFIRMS = (3, 100_000)
+AIDING_CONFIRMS = (5, 3_000_000)
 
 Stamped: TypeAlias = tuple[int, Measurement]
 
@@ -23,11 +27,13 @@ class LeapGuard:
 
     def hold(self, measurement: Measurement, time_us: int) -> tuple[list[Stamped], list[Stamped]]:
         """Return what is now confirmed, and what is now refuted."""
-        follows = not self.held or -LEAP_US <= time_us - self.held[-1][0] <= LONGEST_GAP_US
-        refuted = [] if follows else self.release()
+        step_us = time_us - self.held[-1][0] if self.held else 0
+        refuted = [] if -LEAP_US <= step_us <= LONGEST_GAP_US else self.release()
         self.held.append((time_us, measurement))
+        by_imu = isinstance(measurement, ImuSample) and step_us <= LEAP_US
+        least_count, least_span_us = IMU_CONFIRMS if by_imu else AIDING_CONFIRMS
         count, span_us = len(self.held), time_us - self.held[0][0]
-        if count < MOST_HELD and (count < LEAST_HELD or span_us < CONFIRM_US):
+        if count < MOST_HELD and (count < least_count or span_us < least_span_us):
             return [], refuted
         return self.release(), refuted
 

@@ -6,15 +6,19 @@ from typing import Self
 from msgspec import Struct
 from msgspec.structs import replace
 
+from cython_ext import outputs
+from cython_ext.earth import offset_enu_m
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
-from navcore.alignment.aligner import Aligner
-from navcore.measurements import Aiding
+from navcore.aiding.aid import NEVER_US, period_us, turn_end_us
+from navcore.alignment.aligner import Aligner, survivors
+from navcore.measurements import Aiding, WheelSpeed
 from navcore.settings import Settings
 from navcore.solution import AidRecord
 from navcore.track import Track
 
 LOST_ATTITUDE_RAD = math.radians(12.0)  # beyond it, the linear error model does not hold
+AGREEING_M = 0.1
 _ATTITUDE = range(Index.ATTITUDE, Index.ATTITUDE + 3)
 
 
@@ -24,18 +28,33 @@ class Estimator(Struct, kw_only=True):
     settings: Settings
     imu: ImuBuffer
     track: Track | None = None
+    reversing: Track | None = None  # the same drive in reverse gear, until that is ruled out
     aligner: Aligner | None = None
-    doubt: str | None = None  # why the aligner is at work
+    doubt: str | None = None
+    wheels_due_us: int = NEVER_US
 
     def copy(self) -> Self:
-        track, aligner = self.track, self.aligner
-        return replace(self, track=track and track.copy(), aligner=aligner and aligner.copy())
+        track, reversing, aligner = self.track, self.reversing, self.aligner
+        return replace(
+            self,
+            track=track and track.copy(),
+            reversing=reversing and reversing.copy(),
+            aligner=aligner and aligner.copy(),
+        )
 
     def fuse(self, measurement: Aiding, time_us: int, records: list[AidRecord]) -> None:
+        if isinstance(measurement, WheelSpeed):
+            if time_us < self.wheels_due_us:
+                return
+            self.wheels_due_us = turn_end_us(time_us, period_us(self.settings.rates.wheels_hz))
         if self.track:
             self.track.fuse(measurement, time_us, records)
+        if self.reversing:
+            self.reversing.fuse(measurement, time_us, [])
         if self.aligner and (found := self.aligner.fuse(measurement, time_us)):
-            self.track, self.aligner, self.doubt = found, None, None
+            if self.track and len(found) == 1:
+                found[0].gnss.inherit(self.track.gnss)
+            self._adopt(found)
 
     def step(self, time_us: int, records: list[AidRecord]) -> None:
         if self.aligner:
@@ -50,8 +69,27 @@ class Estimator(Struct, kw_only=True):
             self.realign("attitude too uncertain")
         elif track.gnss.has_diverged:
             self.realign("keeps losing the fixes")
+        elif self.reversing:
+            self.reversing.step(time_us, [])
+            self._weigh_reversing(track, self.reversing)
 
     def realign(self, doubt: str) -> None:
         """The old track, if it is sound, still gives the best guess meanwhile."""
         if not self.aligner:
-            self.aligner, self.doubt = Aligner.new(self.settings, self.imu), doubt
+            self.aligner = Aligner.new(self.settings, self.imu)
+            self.reversing, self.doubt = None, doubt
+
+    def _adopt(self, tracks: tuple[Track, ...]) -> None:
+        self.track, self.reversing = tracks[0], tracks[1] if len(tracks) > 1 else None
+        self.aligner = self.doubt = None
+
+    def _weigh_reversing(self, forward: Track, reversing: Track) -> None:
+        """The position can be trusted while both give the same one."""
+        if not (alive := survivors((forward, reversing))):
+            self.realign("keeps losing the fixes")
+            return
+        self._adopt(alive)
+        if self.reversing:
+            here, there = (outputs.pose(t.ekf, self.settings.output_offset_m)[0] for t in alive)
+            if not math.hypot(*offset_enu_m(here, there)[:2]) <= AGREEING_M:
+                self.doubt = "the vehicle may be reversing"

@@ -5,6 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from drivers.errors import InputError
+from drivers.formats.results import REPORT_FILE
 from hil.evaluation import TRUTH_TOLERANCE_M, Evaluation
 from hil.evaluation.comparison import Comparison, compare
 from hil.evaluation.figures import summarise
@@ -20,7 +21,6 @@ from navapp.report.track import track
 from navapp.report.verdict import headlines, stretch_list, verdict
 from navapp.report.words import calendar, clock, duration
 
-REPORT_FILE = "report.html"
 _MOST_EVENTS = 2000
 _META = Html(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'

@@ -90,6 +90,12 @@ class Aid(Struct, kw_only=True):
         return True
 
 
+def passes_gate(ekf: Filter, observation: Observation) -> bool:
+    """Fill in the observation's sigma and NIS, without fusing it."""
+    ekf.fuse(observation, max_nis=-1.0)
+    return observation.nis <= GATE[len(observation.innovation)]
+
+
 def period_us(rate_hz: float) -> int:
     return round(SECOND_US / rate_hz)
 

@@ -23,7 +23,7 @@ def place_of(fix: GnssFix) -> Vector:
 
 def believed_sigma_m(fix: GnssFix, settings: GnssSettings) -> Vector:
     least_m = LEAST_SIGMA_M.get(fix.fix, settings.fixed_sigma_m)
-    east_m, north_m, up_m = fix.sigma_enu_m or (0.0, 0.0, 0.0)
+    east_m, north_m, up_m = (0.0, 0.0, 0.0) if fix.sigma_enu_m is None else fix.sigma_enu_m
     return max(east_m, least_m), max(north_m, least_m), max(up_m, VERTICAL_FACTOR * least_m)
 
 

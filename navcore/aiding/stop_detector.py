@@ -55,7 +55,7 @@ class StopDetector(Struct, kw_only=True):
     def update(self, ekf: Filter, imu: ImuBuffer, wheels: Wheels, gnss: GnssPosition) -> bool:
         time_us = ekf.time_us
         heard = wheels.is_heard(time_us)
-        if heard and time_us - wheels.rolled_us < SHORT_US:
+        if heard and wheels.were_rolling(time_us - SHORT_US):
             self.interrupt(ekf)
             self.left_us, self.has_crept = None, False
             return False

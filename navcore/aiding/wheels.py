@@ -7,7 +7,7 @@ from cython_ext import models, outputs
 from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.update import Observation
-from navcore.aiding.aid import NEVER_US, SECOND_US, Aid, doubt_velocity, turn_end_us
+from navcore.aiding.aid import NEVER_US, SECOND_US, Aid, doubt_velocity
 from navcore.gauss_markov import drifting_time_constant_s
 from navcore.measurements import Direction, WheelSpeed
 from navcore.solution import AidRecord
@@ -42,10 +42,11 @@ class Wheels(Aid, kw_only=True):
     def is_heard(self, time_us: int) -> bool:
         return time_us - self.heard_us <= FRESH_US
 
+    def were_rolling(self, since_us: int) -> bool:
+        return self.rolled_us == self.heard_us or self.rolled_us > since_us
+
     def hear(self, reading: WheelSpeed, time_us: int) -> bool:
         """Note a reading, and say whether it is worth fusing. Zero may be a crawl, so it is not."""
-        if time_us < turn_end_us(self.heard_us, self.period_us):
-            return False
         self.heard_us, self.direction = time_us, reading.direction
         if reading.speed_mps or reading.rear_left_mps or reading.rear_right_mps:
             self.rolled_us = time_us

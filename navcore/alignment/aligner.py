@@ -19,8 +19,9 @@ from navcore.track import Track
 
 LEAST_IMU_COVER = 0.8
 
-# At a steady speed, reversing looks like driving the other way round. Only habit tells them apart.
-FASTEST_REVERSE_MPS, LONGEST_REVERSE_M = 6.0, 30.0
+# At a steady speed, reversing looks like driving the other way round.
+FASTEST_REVERSE_MPS = 8.0
+LIKELY_FORWARD_M = 15.0
 DECISIVE_LOG_LIKELIHOOD = 12.0
 
 PROBATION_US, GIVE_UP_US = 2 * SECOND_US, 60 * SECOND_US
@@ -47,22 +48,24 @@ class Aligner(Struct, kw_only=True):
         for track in self.candidates:
             track.step(time_us, [])
 
-    def fuse(self, measurement: Aiding, time_us: int) -> Track | None:
-        """Return the track once there is one that can be believed."""
+    def fuse(self, measurement: Aiding, time_us: int) -> tuple[Track, ...]:
+        """Return a track once it can be believed, and after it any that is still possible."""
         for track in self.candidates:
             track.fuse(measurement, time_us, [])
         if isinstance(measurement, WheelSpeed):
             self.direction = measurement.direction
-            return None
+            return ()
         self.trail = self.trail.extended(measurement)
         if not (self.candidates and self.seed_fix):
             self.candidates, self.seed_fix = self._seed(measurement), measurement
-            return None
+            return ()
         age_us = time_us - to_microseconds(self.seed_fix.time_s)
-        self.candidates = self._survivors(age_us, distance_m(self.seed_fix, measurement))
-        if len(self.candidates) == 1 and _is_believed(self.candidates[0], time_us, age_us):
-            return self.candidates[0]
-        return None
+        self.candidates = survivors(self.candidates) if age_us <= GIVE_UP_US else ()
+        has_leader = len(self.candidates) == 1 or (
+            self.candidates and distance_m(self.seed_fix, measurement) > LIKELY_FORWARD_M
+        )
+        believed = has_leader and _is_believed(self.candidates[0], time_us, age_us)
+        return self.candidates if believed else ()
 
     def _seed(self, now: GnssFix) -> tuple[Track, ...]:
         if at_rest := self.trail.fix_at_rest():
@@ -95,15 +98,16 @@ class Aligner(Struct, kw_only=True):
             seeding.in_motion(self.settings, self.imu, window, before, now, sign) for sign in signs
         )
 
-    def _survivors(self, age_us: int, travelled_m: float) -> tuple[Track, ...]:
-        alive = tuple(filter(_fits, self.candidates)) if age_us <= GIVE_UP_US else ()
-        if len(alive) < 2:
-            return alive
-        forward, backward = alive
-        lead = forward.gnss.log_likelihood - backward.gnss.log_likelihood
-        if abs(lead) >= DECISIVE_LOG_LIKELIHOOD:
-            return (forward,) if lead > 0.0 else (backward,)
-        return (forward,) if travelled_m > LONGEST_REVERSE_M else alive
+
+def survivors(candidates: tuple[Track, ...]) -> tuple[Track, ...]:
+    alive = tuple(filter(_fits, candidates))
+    if len(alive) < 2:
+        return alive
+    forward, backward = alive
+    lead = forward.gnss.log_likelihood - backward.gnss.log_likelihood
+    if abs(lead) < DECISIVE_LOG_LIKELIHOOD:
+        return alive
+    return (forward,) if lead > 0.0 else (backward,)
 
 
 def _fits(track: Track) -> bool:

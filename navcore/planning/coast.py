@@ -75,10 +75,9 @@ def _sigmas(
         track.ekf.advance(imu, time_us)
         *_, along_m, cross_m = outputs.pose(track.ekf, (0.0, 0.0, 0.0))
         sigmas.append((along_m, cross_m))
-        if aiding != "none":
+        if time_us % track.wheels.period_us == 0 and aiding != "none":
             reading = WheelSpeed(time_s=time_us / SECOND_US, speed_mps=speed_mps, direction=gear)
             track.fuse(reading, time_us, [])
-        if time_us % track.constraints.period_us == 0:
             track.step(time_us, [])
     return sigmas
 

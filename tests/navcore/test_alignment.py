@@ -41,10 +41,22 @@ def test_a_change_of_speed_tells_reversing_from_driving_forward(speed_mps):
     assert run.is_bounded
 
 
-def test_a_steady_slow_cruise_is_taken_as_forward_once_it_is_too_long_to_be_reversing():
+def test_a_steady_slow_cruise_is_taken_as_forward():
     run = navigate(drive_of("{ duration_s = 20 }", "start.speed_mps = 4", warm_up=""))
-    assert 30.0 / 4.0 < run.summary.aligned_after_s < 12.0
+    assert run.summary.aligned_after_s < 7.0
     assert np.abs(run.heading_error_deg).max() < 2.0
+    assert run.ok.all()
+
+
+@pytest.mark.parametrize("model", ["stim300", "consumer"])
+@pytest.mark.parametrize("outage", ["[]", "[{ from_s = 29, to_s = 40 }]"])
+def test_a_long_steady_reverse_is_never_ok_in_the_wrong_place(model, outage):
+    legs = "{ duration_s = 30 }, { duration_s = 3, speed_mps = 0 }, { speed_mps = 5 }, {}"
+    tables = f"start.speed_mps = -2\nimu.model = '{model}'\ngnss.stretches = {outage}"
+    run = navigate(drive_of(legs, tables, warm_up=""))
+    assert run.hazards == 0
+    assert run.ok[-1]
+    assert abs(run.heading_error_deg[-1]) < 2.0
 
 
 def test_at_rest_there_is_no_heading_and_so_no_pose():

@@ -88,6 +88,16 @@ def test_a_stray_first_stamp_does_not_set_the_clock(time_s):
     assert run.summary.ticks == CLEAN.summary.ticks
 
 
+def test_a_batch_from_one_source_cannot_take_the_clock_away():
+    measurements = DRIVE.measurements()
+    batch = [m for m in measurements if m.source == "wheels" and 20.0 <= elapsed_s(m) < 21.0]
+    at = measurements.index(batch[-1])
+    measurements[at:at] = [replace(m, time_s=m.time_s + 3600.0) for m in batch]
+    run = navigate(DRIVE, measurements)
+    assert run.solutions == CLEAN.solutions
+    assert run.summary.sources["wheels"].dropped_by_cause == {"invalid": 10}
+
+
 def test_a_sigma_of_zero_is_floored():
     def certain(fix):
         return replace(fix, sigma_enu_m=(0.0, 0.0, 0.0))
@@ -178,6 +188,9 @@ def test_numpy_values_are_welcome():
         return ImuSample(np.float64(m.time_s), np.array(m.acc_flu_mps2), np.array(m.gyro_flu_radps))
 
     measurements = altered(DRIVE.measurements(), "imu", 0.0, 99.0, as_numpy)
+    measurements = altered(
+        measurements, "gnss", 0.0, 99.0, lambda m: replace(m, sigma_enu_m=np.array(m.sigma_enu_m))
+    )
     assert navigate(DRIVE, measurements, gnss={"lever_arm_m": np.zeros(3)}).solutions == (
         CLEAN.solutions
     )

@@ -9,7 +9,7 @@ from tests.drives import START_S, altered, drive_of, elapsed_s, navigate, shifte
 TABLES = """
     imu.rate_hz = 50
     gnss = { rate_hz = 5, velocity_sigma_mps = 0.05, stretches = [{ from_s = 14, to_s = 17 }] }
-    wheels = { rate_hz = 20, delay_s = 0.013 }
+    wheels = { rate_hz = 50, delay_s = 0.013 }
 """
 # Alignment, an outage, rejected fixes, a gap and a stop: every kind of state must roll back.
 DRIVE = drive_of(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from tests.drives import altered, drive_of, navigate, shifted_north
+from tests.drives import altered, drive_of, elapsed_s, navigate, shifted_north
 
 CRUISE = "{ duration_s = 50 }"
 
@@ -99,6 +99,41 @@ def test_an_imu_clock_that_is_off_is_learnt(delay_s):
     run = navigate(drive, altered(drive.measurements(), "imu", 48.0, 99.0, lambda m: None))
     assert run.is_bounded
     assert run.ok.all()
+
+
+@pytest.mark.parametrize("model", ["stim300", "consumer"])
+def test_a_filter_that_slides_away_from_the_fixes_is_in_alert_before_it_is_wrong(model):
+    def tilted(m):
+        return replace(m, acc_flu_mps2=(m.acc_flu_mps2[0] + 0.8, *m.acc_flu_mps2[1:]))
+
+    drive = drive_of(CRUISE, f"imu.model = '{model}'")
+    run = navigate(drive, altered(drive.measurements(), "imu", 40.0, 44.0, tilted))
+    assert run.hazards == 0
+    assert run.ok[-1]
+
+
+def test_each_further_jump_takes_longer_to_confirm():
+    drive = drive_of("{ duration_s = 70 }")
+    measurements = altered(drive.measurements(), "gnss", 35.0, 199.0, shifted_north(20.0))
+    run = navigate(drive, altered(measurements, "gnss", 60.0, 199.0, shifted_north(20.0)))
+    jumped_s = [elapsed_s(r) for r in run.records_of("gnss") if r.verdict == "forced"]
+    cleared_s = [time_s for time_s, event, _ in run.events("gnss") if event == "alert_cleared"]
+    assert np.subtract(cleared_s, jumped_s) == pytest.approx([3.05, 6.05])
+
+
+def test_a_returning_fix_that_fails_the_gate_is_recorded_though_on_probation():
+    drive = drive_of(CRUISE, "gnss.stretches = [{ from_s = 35, to_s = 55 }]")
+    run = navigate(drive, altered(drive.measurements(), "gnss", 55.0, 55.5, shifted_north(50.0)))
+    assert [r.verdict for r in run.records_of("gnss", 55.0, 55.5)] == ["rejected"]
+
+
+def test_fixes_every_two_seconds_with_jitter_are_all_used():
+    def jittered(fix):
+        return replace(fix, time_s=fix.time_s - 5e-4 * (elapsed_s(fix) % 4.0 == 0.0))
+
+    drive = drive_of(CRUISE, "imu.model = 'consumer'\ngnss.rate_hz = 0.5")
+    run = navigate(drive, altered(drive.measurements(), "gnss", 0.0, 99.0, jittered))
+    assert [r.verdict for r in run.records_of("gnss", 39.0, 79.0)] == ["used"] * 20
 
 
 def test_doppler_alone_holds_the_velocity():
