@@ -5,8 +5,7 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-# No fused multiply-add, so that a replay's bytes do not depend on the processor's extensions.
-COMPILE_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=off"]
+COMPILE_FLAGS = ["-O3", "-funroll-loops", "-fno-math-errno", "-ffp-contract=fast", "-g0"]
 DIRECTIVES = {"language_level": 3, "cdivision": True, "auto_pickle": False}
 
 extensions = [

@@ -1,25 +1,34 @@
-"""The error-state EKF as Python sees it. Checks happen here; filter.pyi documents each call."""
+"""The error-state EKF as Python sees it. Checks happen here; filter.pyi documents each call.
 
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
+The calls keep the GIL: they take microseconds, and winning it back can take milliseconds.
+"""
+
 from libc.math cimport INFINITY, M_PI, fabs, isfinite, sqrt
 from libc.stdint cimport int64_t
+from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
 from cython_ext.earth cimport Place, as_place, earth_at
 from cython_ext.imu_buffer cimport ImuBuffer, Sample
 from cython_ext.propagation cimport propagate
+from cython_ext.simd cimport Lanes, groups
 from cython_ext.slots cimport append_slot, find_slot, remove_slots, reset_state, stalest_key
-from cython_ext.state cimport CAPACITY, FIRST_SLOT, Navigation, Step
+from cython_ext.state cimport ACC_BIAS, CAPACITY, FIRST_SLOT, Navigation, Step
 from cython_ext.strapdown cimport begin_step, integrate, mechanise
 from cython_ext.update cimport Observation, correct, update
 from cython_ext.vector cimport Mat, dot, from_python, rows, to_python, unit, vec
 
+cdef extern from "<stdlib.h>" nogil:
+    void* aligned_alloc(size_t alignment, size_t size)
+
+cdef size_t CACHE_LINE = 64
+cdef size_t STATE_BYTES = (sizeof(State) // CACHE_LINE + 1) * CACHE_LINE
 cdef int64_t LONGEST_STEP_US = 100_000  # the transition is only second-order in the step
 
 
 cdef class Filter:
     def __cinit__(self):
-        self.state = <State*>PyMem_Malloc(sizeof(State))
+        self.state = <State*>aligned_alloc(CACHE_LINE, STATE_BYTES)
         if self.state == NULL:
             raise MemoryError()
         memset(&self.state.nav, 0, sizeof(Navigation))
@@ -41,7 +50,7 @@ cdef class Filter:
         nav.noise_factor = 1.0
 
     def __dealloc__(self):
-        PyMem_Free(self.state)
+        free(self.state)
 
     cdef int checked(self, int index) except -1:
         if not 0 <= index < self.state.nav.size:
@@ -89,28 +98,24 @@ cdef class Filter:
         memset(&sample, 0, sizeof(Sample))
         sample.mean.acc_mps2 = from_python(acc_flu_mps2)
         sample.mean.gyro_radps = from_python(gyro_flu_radps)
-        with nogil:
-            begin_step(self.state, &step)
-            mechanise(self.state, &step, &sample, dt_s)
-            propagate(self.state, &step)
+        begin_step(self.state, &step)
+        mechanise(self.state, &step, &sample, dt_s)
+        propagate(self.state, &step)
         self.state.nav.time_us += <int64_t>(dt_s * 1e6 + 0.5)
 
     def advance(self, ImuBuffer imu not None, int64_t until_us):
         cdef Navigation* nav = &self.state.nav
         cdef Step step
         cdef int64_t tick_us
-        with nogil:
-            while nav.time_us < until_us:
-                tick_us = nav.time_us - nav.time_us % nav.step_us + nav.step_us
-                begin_step(self.state, &step)
-                integrate(self.state, &step, imu, min(until_us, tick_us))
-                propagate(self.state, &step)
+        while nav.time_us < until_us:
+            tick_us = nav.time_us - nav.time_us % nav.step_us + nav.step_us
+            begin_step(self.state, &step)
+            integrate(self.state, &step, imu, min(until_us, tick_us))
+            propagate(self.state, &step)
 
     def fuse(self, Observation observation not None, double max_nis=INFINITY):
-        cdef bint fused
-        with nogil:
-            fused = update(self.state, &observation.rows, max_nis)
-        return fused
+        self.checked(observation.highest_index)
+        return update(self.state, &observation.rows, max_nis)
 
     def correct(self, error):
         cdef double[<int>CAPACITY] padded
@@ -200,13 +205,13 @@ cdef void set_prior(
     State* state, int index, double value, double sigma, double time_constant_s
 ) noexcept nogil:
     reset_state(state, index, value, sigma)
-    state.decay_hz[index] = 1.0 / time_constant_s
+    state.decay_hz[index] = 1.0 / time_constant_s if index >= <int>ACC_BIAS else 0.0
     state.steady_variance[index] = sigma * sigma
 
 
 cdef void copy_state(const State* state, State* copy_out) noexcept nogil:
     """Only the active part is touched."""
-    cdef size_t row_bytes = state.nav.size * sizeof(double)
+    cdef size_t row_bytes = groups(state.nav.size) * sizeof(Lanes)
     cdef int i
     copy_out.nav = state.nav
     memcpy(copy_out.value, state.value, row_bytes)

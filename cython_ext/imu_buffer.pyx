@@ -75,7 +75,8 @@ cdef class ImuBuffer:
         return True
 
     def window(self, int64_t start_us, int64_t end_us):
-        cdef int64_t first = self.first_after(start_us), stop = self.first_after(end_us), number
+        cdef int64_t first = self.first_after(start_us), number
+        cdef int64_t stop = max(first, self.first_after(end_us))
         cdef int64_t covered_us = 0
         cdef Reading mean = reading(vec(0.0, 0.0, 0.0), vec(0.0, 0.0, 0.0)), variance = mean
         for number in range(first, stop):

@@ -78,6 +78,16 @@ cdef inline void add_to_mounting(double* jacobian, Mat mount, Vec gradient) noex
     jacobian[<int>MOUNT_YAW] += gradient.z
 
 
+cdef inline double by_acceleration(
+    const State* state, Mat mount, int index, double factor, double* jacobian
+) noexcept nogil:
+    """A state times a factor times the vehicle's forward acceleration."""
+    cdef Vec acc = scale(apply(mount, state.nav.acc_flu_mps2), factor)
+    jacobian[index] += acc.x
+    add_to_mounting(jacobian, mount, cross(acc, vec(state.value[index], 0.0, 0.0)))
+    return acc.x * state.value[index]
+
+
 cdef inline double axle_velocity(
     const State* state, Mat mount, Vec axle_m, double left_m, Vec axis, double* jacobian
 ) noexcept nogil:

@@ -3,7 +3,7 @@
 from cython_ext.earth cimport as_place, offset
 from cython_ext.filter cimport Filter
 from cython_ext.kinematics cimport (
-    add_to, axle_velocity, mounting, point_offset, point_velocity,
+    add_to, axle_velocity, by_acceleration, mounting, point_offset, point_velocity,
 )
 from cython_ext.state cimport ATTITUDE, GYRO_BIAS, SQUAT, VELOCITY, WHEEL_DELAY, WHEEL_RADIUS, State
 from cython_ext.update cimport Observation
@@ -56,8 +56,7 @@ def wheel_speeds(Filter ekf not None, wheels, rear_axle_m, double track_m, doubl
         )
         jacobian[<int>WHEEL_RADIUS] = -read_mps * per_radius * left_share
         jacobian[<int>WHEEL_RADIUS + 1] = -read_mps * per_radius * (1.0 - left_share)
-        jacobian[<int>WHEEL_DELAY] = -state.nav.acc_flu_mps2.x
-        observation.predict(read_mps + jacobian[<int>WHEEL_DELAY] * state.value[<int>WHEEL_DELAY])
+        observation.predict(read_mps + by_acceleration(state, mount, WHEEL_DELAY, -1.0, jacobian))
     return observation
 
 
@@ -73,8 +72,7 @@ def constraints(
 
     jacobian = observation.new_row(0.0, up_sigma_mps)
     observation.predict(axle_velocity(state, mount, axle_m, 0.0, unit(2), jacobian))
-    jacobian[<int>SQUAT] = speed_mps * state.nav.acc_flu_mps2.x
-    observation.predict(jacobian[<int>SQUAT] * state.value[<int>SQUAT])
+    observation.predict(by_acceleration(state, mount, SQUAT, speed_mps, jacobian))
     return observation
 
 

@@ -6,12 +6,14 @@ from libc.string cimport memset
 from cython_ext.earth cimport Place, moved
 from cython_ext.filter cimport Filter
 from cython_ext.kinematics cimport (
-    add_to, add_to_mounting, axle_velocity, body_rate, mounting, point_offset, point_velocity,
+    add_to, add_to_mounting, add_to_rate, axle_velocity, body_rate, mounting, point_offset,
+    point_velocity,
 )
 from cython_ext.state cimport ATTITUDE, CAPACITY, IMU_DELAY, State
 from cython_ext.update cimport variance_along
 from cython_ext.vector cimport (
-    Mat, Vec, apply, from_python, dot, load, product, rotation, rows, scale, to_python, unit, vec,
+    Mat, Vec, apply, apply_transposed, dot, from_python, load, product, rotation, rows, scale,
+    to_python, unit, vec,
 )
 
 ctypedef double[<int>CAPACITY] Row
@@ -59,10 +61,16 @@ def pose(Filter ekf not None, point_m):
 
 def heading_sigma_rad(Filter ekf not None):
     cdef const State* state = ekf.state
-    cdef Mat mount = mounting(state)
+    cdef Mat mount = mounting(state), rot = vehicle_attitude(state, mount)
     cdef Row jacobian
-    add_to(cleared(jacobian), ATTITUDE, unit(2))
-    add_to_mounting(jacobian, mount, scale(apply(mount, state.nav.rot_enu_flu.z), -1.0))
+    # On a slope, a tilt about the level direction of travel turns the heading too.
+    cdef double lean = -rot.z.x / (rot.x.x * rot.x.x + rot.y.x * rot.y.x)
+    cdef Vec axis_enu = vec(lean * rot.x.x, lean * rot.y.x, 1.0)
+    cdef Vec axis = apply_transposed(rot, axis_enu), axis_flu = apply_transposed(mount, axis)
+    add_to(cleared(jacobian), ATTITUDE, axis_enu)
+    add_to_mounting(jacobian, mount, scale(axis, -1.0))
+    add_to_rate(jacobian, scale(axis_flu, state.value[<int>IMU_DELAY]))
+    jacobian[<int>IMU_DELAY] = dot(axis_flu, body_rate(state))
     return sqrt(variance_along(state, jacobian))
 
 

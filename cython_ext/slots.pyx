@@ -2,6 +2,7 @@
 
 from libc.stdint cimport INT64_MAX
 
+from cython_ext.simd cimport LANES, groups
 from cython_ext.state cimport CAPACITY, FIRST_SLOT
 
 
@@ -27,6 +28,7 @@ cdef int append_slot(State* state, int64_t key) noexcept nogil:
     """There must be room. The caller resets the new state."""
     cdef int index = state.nav.size
     state.nav.size += 1
+    clear_padding(state)
     state.slot_key[index] = key
     state.observed_us[index] = state.nav.time_us
     return index
@@ -50,6 +52,16 @@ cdef void remove_slots(State* state, int64_t key) noexcept nogil:
         state.slot_key[i] = state.slot_key[old]
         state.observed_us[i] = state.observed_us[old]
     state.nav.size = count
+    clear_padding(state)
+
+
+cdef void clear_padding(State* state) noexcept nogil:
+    """Whatever it held would change no result, but could be a denormal and slow every step."""
+    cdef int i, j
+    for j in range(state.nav.size, groups(state.nav.size) * <int>LANES):
+        state.value[j] = state.decay_hz[j] = 0.0
+        for i in range(state.nav.size):
+            state.covariance[i][j] = 0.0
 
 
 cdef int64_t stalest_key(const State* state) noexcept nogil:

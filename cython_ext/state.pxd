@@ -54,10 +54,10 @@ cdef struct Navigation:
     int size  # active states
 
 cdef struct State:
-    Navigation nav
+    double covariance[<int>CAPACITY][<int>CAPACITY]  # both triangles, exactly equal
     double value[<int>CAPACITY]  # from ACC_BIAS on
     double decay_hz[<int>CAPACITY]  # 1 / time constant
     double steady_variance[<int>CAPACITY]
     int64_t slot_key[<int>CAPACITY]
     int64_t observed_us[<int>CAPACITY]
-    double covariance[<int>CAPACITY][<int>CAPACITY]  # both triangles, exactly equal
+    Navigation nav

@@ -5,6 +5,7 @@ from libc.string cimport memset
 
 from cython_ext.earth cimport earth_at, moved, transport_rate
 from cython_ext.imu_buffer cimport Reading
+from cython_ext.simd cimport wide_void
 from cython_ext.state cimport ACC_BIAS, GYRO_BIAS, GYRO_READING, YAW_SCALE, Navigation
 from cython_ext.vector cimport (
     Mat, Vec, add, add_scaled, apply, apply_transposed, cross, load, orthonormalised, product,
@@ -31,6 +32,12 @@ cdef void begin_step(State* state, Step* step_out) noexcept nogil:
 
 cdef void mechanise(State* state, Step* step, const Sample* sample, double dt_s) noexcept nogil:
     """Advance by all or part of one sample. Its slopes give the coning and sculling terms."""
+    mechanise_wide(state, step, sample, dt_s)
+
+
+cdef wide_void mechanise_wide(
+    State* state, Step* step, const Sample* sample, double dt_s
+) noexcept nogil:
     cdef Navigation* nav = &state.nav
     cdef Vec force = sub(sample.mean.acc_mps2, load(&state.value[<int>ACC_BIAS]))
     cdef Vec rate = sub(sample.mean.gyro_radps, load(&state.value[<int>GYRO_BIAS]))
@@ -117,6 +124,7 @@ cdef void integrate(State* state, Step* step, ImuBuffer imu, int64_t until_us) n
 cdef void bridge(State* state, Step* step, const Sample* last, int64_t until_us) noexcept nogil:
     """Cross time that no sample covers. It uses no later sample, so late ones change nothing."""
     cdef Navigation* nav = &state.nav
+    # With no sample at all, the age of the gap is unknown, and is taken as that of the hold.
     cdef int64_t silent_us = HOLD_US if last == NULL else nav.time_us - last.end_us
     cdef double from_s = 1e-6 * silent_us, dt_s = 1e-6 * (until_us - nav.time_us)
     cdef Sample guess

@@ -24,6 +24,7 @@ cdef double variance_along(const State* state, const double* jacobian) noexcept 
 @cython.final
 cdef class Observation:
     cdef Rows rows
+    cdef int highest_index  # that `add_row` was given
 
     cdef double* new_row(self, double measured, double sigma) except NULL
 

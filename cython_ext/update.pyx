@@ -5,11 +5,12 @@ the last bit and cannot raise a variance. Two guards keep rounding from making i
 """
 
 cimport cython
-from libc.math cimport fabs, fmax, isfinite, log, sqrt
+from libc.math cimport isfinite, log, sqrt
+from libc.string cimport memset
 
 from cython_ext.earth cimport moved
-from cython_ext.simd cimport wide_void
-from cython_ext.state cimport ACC_BIAS, ATTITUDE, POSITION, VELOCITY, Navigation
+from cython_ext.simd cimport Lanes, groups, wide_void
+from cython_ext.state cimport ACC_BIAS, ATTITUDE, FIRST_SLOT, POSITION, VELOCITY, Navigation
 from cython_ext.vector cimport add, load, product, rotation
 
 ctypedef double[<int>CAPACITY] Row
@@ -20,11 +21,12 @@ cdef double ROUNDING_GUARD = 1e-13  # share of w w' that is left on the diagonal
 
 cdef bint update(State* state, Rows* rows, double max_nis) noexcept nogil:
     """Fuse the rows if their NIS is at most `max_nis`. Otherwise, or on NaN, change nothing."""
-    cdef Row[MAX_ROWS] w
-    cdef Row error
-    cdef int size = state.nav.size, row, i
-    for i in range(size):
-        error[i] = 0.0
+    cdef Lanes[(<int>MAX_ROWS + 1) * <int>CAPACITY >> 2] scratch
+    cdef Row* w = <Row*>scratch
+    cdef double* error = w[<int>MAX_ROWS]
+    cdef size_t row_bytes = groups(state.nav.size) * sizeof(Lanes)
+    cdef Py_ssize_t row, i
+    memset(error, 0, row_bytes)
     rows.nis, rows.determinant = 0.0, 1.0
     for row in range(rows.count):
         condition(state, rows, row, w, error)
@@ -32,53 +34,75 @@ cdef bint update(State* state, Rows* rows, double max_nis) noexcept nogil:
         return False
 
     for row in range(rows.count, MAX_ROWS):
-        for i in range(size):
-            w[row][i] = 0.0
-    downdate(state.covariance, w, size)
+        memset(w[row], 0, row_bytes)
+    downdate(state.covariance, w, state.nav.size)
     correct(state, error)
     for row in range(rows.count):
-        for i in range(size):
+        for i in range(<int>FIRST_SLOT, state.nav.size):
             if rows.jacobian[row][i] != 0.0:
                 state.observed_us[i] = state.nav.time_us
     return True
 
 
 cdef wide_void condition(
-    const State* state, Rows* rows, int row, Row* w, double* error
+    const State* state, Rows* rows, Py_ssize_t row, Row* w, double* error
 ) noexcept nogil:
     """Find one row's w and add its correction, as if the rows before it had been fused."""
     cdef const double* h = rows.jacobian[row]
-    cdef double* u = w[row]
+    cdef Lanes* u = <Lanes*>w[row]
     cdef int[<int>CAPACITY] used
-    cdef int size = state.nav.size, count = 0, earlier, i, j
+    cdef int count = nonzero_indices(h, state.nav.size, used)
+    cdef Py_ssize_t width = groups(state.nav.size), k, j
     cdef double magnitude = 0.0, explained = 0.0, coefficient
+    cdef (const Lanes*)[<int>CAPACITY + <int>MAX_ROWS] terms
+    cdef double[<int>CAPACITY + <int>MAX_ROWS] weights
 
-    for j in range(size):
-        u[j] = 0.0
-    for i in range(size):
-        coefficient = h[i]
-        if coefficient != 0.0:
-            used[count] = i
-            count += 1
-            magnitude += coefficient * coefficient * state.covariance[i][i]
-            for j in range(size):
-                u[j] += coefficient * state.covariance[i][j]
-    for earlier in range(row):
-        coefficient = sparse_dot(h, w[earlier], used, count)
+    for k in range(count):
+        terms[k], weights[k] = <const Lanes*>state.covariance[used[k]], h[used[k]]
+        magnitude += weights[k] * weights[k] * state.covariance[used[k]][used[k]]
+    for k in range(row):
+        coefficient = sparse_dot(h, w[k], used, count)
+        terms[count + k], weights[count + k] = <const Lanes*>w[k], -coefficient
         explained += coefficient * coefficient
-        for j in range(size):
-            u[j] -= coefficient * w[earlier][j]
+    weighted_sum(weights, terms, count + row, width, u)
 
-    cdef double noise = fmax(rows.noise_variance[row], LEAST_NOISE * magnitude)
-    cdef double variance = sparse_dot(h, u, used, count) + noise
+    cdef double noise = rows.noise_variance[row]
+    if noise < LEAST_NOISE * magnitude:  # fmax would turn NaN into an exact measurement
+        noise = LEAST_NOISE * magnitude
+    cdef double variance = sparse_dot(h, w[row], used, count) + noise
     cdef double per_sigma = 1.0 / sqrt(variance)
     cdef double normalised = (rows.innovation[row] - sparse_dot(h, error, used, count)) * per_sigma
-    for j in range(size):
+    for j in range(width):
         u[j] *= per_sigma
-        error[j] += u[j] * normalised
+        (<Lanes*>error)[j] += u[j] * normalised
     rows.innovation_variance[row] = variance + explained
     rows.nis += normalised * normalised
     rows.determinant *= variance
+
+
+cdef inline void weighted_sum(
+    const double* weights, const Lanes** terms, Py_ssize_t count, Py_ssize_t width, Lanes* sum_out
+) noexcept nogil:
+    """Three groups at a time, so that each addition need not wait for the one before."""
+    cdef Lanes a, b, c
+    cdef Py_ssize_t j, k, middle, last
+    memset(sum_out, 0, width * sizeof(Lanes))
+    for j in range(0, width, 3):
+        middle, last = min(j + 1, width - 1), min(j + 2, width - 1)
+        a = b = c = sum_out[j]
+        for k in range(count):
+            a += weights[k] * terms[k][j]
+            b += weights[k] * terms[k][middle]
+            c += weights[k] * terms[k][last]
+        sum_out[j], sum_out[middle], sum_out[last] = a, b, c
+
+
+cdef inline int nonzero_indices(const double* h, int size, int* used_out) noexcept nogil:
+    cdef int count = 0, i
+    for i in range(size):
+        used_out[count] = i
+        count += h[i] != 0.0
+    return count
 
 
 cdef inline double sparse_dot(
@@ -91,15 +115,24 @@ cdef inline double sparse_dot(
     return total
 
 
-cdef wide_void downdate(Row* p, const Row* w, int size) noexcept nogil:
+cdef wide_void downdate(Row* p, const Row* w, Py_ssize_t size) noexcept nogil:
     """One pass over the covariance serves all the rows."""
-    cdef double a, b, c, before
-    cdef int i, j
+    cdef const Lanes* first = <const Lanes*>w[0]
+    cdef const Lanes* second = <const Lanes*>w[1]
+    cdef const Lanes* third = <const Lanes*>w[2]
+    cdef Lanes a, b, c
+    cdef Row variance
+    cdef Py_ssize_t i, j
     for i in range(size):
-        a, b, c, before = w[0][i], w[1][i], w[2][i], p[i][i]
-        for j in range(size):
-            p[i][j] -= a * w[0][j] + b * w[1][j] + c * w[2][j]
-        p[i][i] = before - (a * a + b * b + c * c) * (1.0 - ROUNDING_GUARD)
+        variance[i] = p[i][i] - (1.0 - ROUNDING_GUARD) * (
+            w[0][i] * w[0][i] + w[1][i] * w[1][i] + w[2][i] * w[2][i]
+        )
+    for j in range(groups(size)):
+        a, b, c = first[j], second[j], third[j]
+        for i in range(size):
+            (<Lanes*>p[i])[j] -= w[0][i] * a + w[1][i] * b + w[2][i] * c
+    for i in range(size):
+        p[i][i] = variance[i]
 
 
 cdef void correct(State* state, const double* error) noexcept nogil:
@@ -116,12 +149,8 @@ cdef void correct(State* state, const double* error) noexcept nogil:
 cdef double variance_along(const State* state, const double* jacobian) noexcept nogil:
     """h' P h."""
     cdef int[<int>CAPACITY] used
-    cdef int count = 0, i
+    cdef int count = nonzero_indices(jacobian, state.nav.size, used), i
     cdef double total = 0.0
-    for i in range(state.nav.size):
-        if jacobian[i] != 0.0:
-            used[count] = i
-            count += 1
     for i in range(count):
         total += jacobian[used[i]] * sparse_dot(jacobian, state.covariance[used[i]], used, count)
     return total
@@ -146,6 +175,7 @@ cdef class Observation:
         cdef double* row = self.new_row(innovation, sigma)
         for index, coefficient in jacobian.items():
             row[<int>index] = coefficient
+            self.highest_index = max(self.highest_index, <int>index)
 
     @property
     def innovation(self):

@@ -75,7 +75,7 @@ class Statistic:
 
 
 def _state_nees(ekf, drive):
-    """Of position, velocity, attitude and biases. The antenna and the vehicle's axes are the IMU's."""
+    """Of the 15 inertial states. The antenna and the vehicle's axes must be the IMU's."""
     truth, time_s = drive.truth, ekf.time_us / 1e6
     at = round(20.0 * (time_s - truth.time_s[0]))
     sample = np.searchsorted(drive.imu.time_s, time_s - 1e-4)

@@ -24,9 +24,8 @@ class Constraints(Aid, kw_only=True):
         vehicle = self.settings.vehicle
         # Nothing but the constraints can tell the mounting from the attitude.
         sigma_rad = math.radians(vehicle.mount_sigma_deg) if vehicle.constraints else 0.0
-        tau_s = drifting_time_constant_s(sigma_rad, MOUNT_DRIFT_RAD, MOUNT_DRIFT_TIME_S)
-        ekf.reset(Index.MOUNT_PITCH, sigma_rad, math.radians(vehicle.mount_pitch_deg), tau_s)
-        ekf.reset(Index.MOUNT_YAW, sigma_rad, math.radians(vehicle.mount_yaw_deg), tau_s)
+        _start_angle(ekf, Index.MOUNT_PITCH, math.radians(vehicle.mount_pitch_deg), sigma_rad)
+        _start_angle(ekf, Index.MOUNT_YAW, math.radians(vehicle.mount_yaw_deg), sigma_rad)
         ekf.reset(Index.AXLE_SHIFT, vehicle.rear_axle_sigma_m)
         ekf.reset(Index.SQUAT, SQUAT_SIGMA_RAD_PER_MPS2)
 
@@ -39,6 +38,15 @@ class Constraints(Aid, kw_only=True):
             ekf, vehicle.rear_axle_m, speed_mps, math.hypot(sigma_mps, slip_mps), sigma_mps
         )
         self.offer(ekf, observation, records, _doubt_mounting if anchored else doubt_velocity)
+
+
+def _start_angle(ekf: Filter, index: Index, angle_rad: float, sigma_rad: float) -> None:
+    """The process decays to zero, so its spread must take in the angle, or that would fade."""
+    spread_rad = math.hypot(angle_rad, sigma_rad)
+    tau_s = drifting_time_constant_s(spread_rad, MOUNT_DRIFT_RAD, MOUNT_DRIFT_TIME_S)
+    ekf.reset(index, spread_rad, angle_rad, tau_s if sigma_rad else math.inf)
+    ekf.pin(index)
+    ekf.widen(index, sigma_rad)
 
 
 def _doubt_mounting(ekf: Filter, observation: Observation) -> None:

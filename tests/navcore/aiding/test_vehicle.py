@@ -41,7 +41,8 @@ def test_each_wheel_learns_its_own_radius():
 
 @pytest.mark.parametrize("signal", ["none", "gear", "sign"])
 def test_reversing_moves_the_estimate_backward(signal):
-    legs = "{}, { duration_s = 5, speed_mps = 0 }, { duration_s = 4, speed_mps = -2 }, { turn_deg = 40 }"
+    legs = "{}, { duration_s = 5, speed_mps = 0 },"
+    legs += "{ duration_s = 4, speed_mps = -2 }, { turn_deg = 40 }"
     drive = drive_of(legs, TUNNEL + f"wheels.direction = {str(signal == 'gear').lower()}")
     measurements = drive.measurements()
     if signal == "sign":
@@ -92,7 +93,8 @@ def test_the_constraints_hold_the_lane_through_a_tunnel():
 
 
 def test_an_unstated_offset_to_the_rear_axle_is_learnt():
-    legs = "{ duration_s = 6, turn_deg = 120 }, { duration_s = 4 }, { duration_s = 6, turn_deg = -120 }"
+    legs = "{ duration_s = 6, turn_deg = 120 }, { duration_s = 4 },"
+    legs += "{ duration_s = 6, turn_deg = -120 }"
     drive = drive_of(legs, TUNNEL + "vehicle.rear_axle_m = [-2, 0, 0]")
     run = navigate(drive, vehicle={"rear_axle_m": (0.0, 0.0, 0.0)})
     sideways_mps = [r.innovation[0] for r in run.records_of("constraints", 40.0)]
@@ -105,3 +107,11 @@ def test_a_mounting_far_outside_its_prior_is_learnt_after_a_lock_out():
     assert abs(run.heading_error_deg[-1]) < 1.0
     assert run.hazards == 0
     assert run.ok[-1]
+
+
+@pytest.mark.parametrize("known", [{"constraints": False}, {"mount_sigma_deg": 0.1}])
+def test_a_stated_mounting_does_not_fade_through_a_long_stop(known):
+    legs = "{ duration_s = 6, speed_mps = 0 }, { duration_s = 400 }"
+    drive = drive_of(legs, "vehicle.mount_yaw_deg = 10\nimu.rate_hz = 20")
+    run = navigate(drive, vehicle={"mount_yaw_deg": 10.0, **known})
+    assert abs(run.heading_error_deg[-1]) < 0.3
