@@ -27,6 +27,7 @@ thorough: .venv/built .venv/with-dev
 	HYPOTHESIS_PROFILE=thorough $(BIN)/pytest
 
 bench: .venv/built .venv/with-bench
+	$(BIN)/python -m compileall -q cython_ext navcore drivers hil navapp
 	$(BIN)/python -m benchmarks
 
 clean:

@@ -35,8 +35,10 @@ class Publisher:
         track, imu, monitor = estimator.track, estimator.imu, self.monitor
         pose = _NO_POSE
         if track:
-            predicted = track.ekf.copy()
-            predicted.advance(imu, tick_us)
+            predicted = track.ekf
+            if predicted.time_us < tick_us:
+                predicted = predicted.copy()
+                predicted.advance(imu, tick_us)
             if predicted.is_sound():
                 pose = outputs.pose(predicted, self._point_m)
         (lat_rad, lon_rad, height_m), velocity, (roll, pitch, heading), along_m, cross_m = pose

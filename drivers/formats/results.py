@@ -2,16 +2,16 @@
 
 import csv
 import json
+import math
 from collections.abc import Mapping
 from contextlib import ExitStack
-from itertools import chain
 from pathlib import Path
 from typing import Any, Self, TextIO
 
 from cython_ext.text import fixed_point_cells
 from drivers.errors import InputError
 from drivers.formats.text import open_text
-from navcore.solution import AidRecord, Solution
+from navcore.solution import AidRecord, Solution, Status
 
 FORMAT_VERSION = 1
 SOLUTION_FILE, EVENTS_FILE = "solution.csv", "events.csv"
@@ -31,9 +31,11 @@ SOLUTION_COLUMNS = (*_SOLUTION_DECIMALS, "status")
 EVENT_COLUMNS = ("time_s", "event", "source", "cause")
 INNOVATION_COLUMNS = (
     *("time_s", "source", "verdict", "nis", "test_ratio"),
-    *(f"{name}_{row}" for row in (1, 2, 3) for name in ("innovation", "sigma")),
+    *(f"{name}_{row}" for name in ("innovation", "sigma") for row in (1, 2, 3)),
 )
 _SOLUTION_CELLS = bytes(_SOLUTION_DECIMALS.values())
+_STATUS_ENDS = {status: f",{status}\n" for status in Status}
+_UNUSED_ROWS = (math.nan,) * 3
 _TIME_CELL, _RECORD_CELLS = bytes([6]), bytes([3, 4, *[6] * 6])
 
 
@@ -63,22 +65,22 @@ class ResultsWriter:
 
     def write_solution(self, solution: Solution) -> None:
         s = solution
+        east, north, up = s.vel_enu_mps
         numbers = (
-            *(s.time_s, s.lat_deg, s.lon_deg, s.height_m, *s.vel_enu_mps),
-            *(s.roll_deg, s.pitch_deg, s.heading_deg),
-            *(s.sigma_along_m, s.sigma_cross_m, s.pl_along_m, s.pl_cross_m),
-        )
-        self._solutions.write(
-            ",".join((fixed_point_cells(numbers, _SOLUTION_CELLS), s.status)) + "\n"
-        )
+            s.time_s, s.lat_deg, s.lon_deg, s.height_m, east, north, up,
+            s.roll_deg, s.pitch_deg, s.heading_deg,
+            s.sigma_along_m, s.sigma_cross_m, s.pl_along_m, s.pl_cross_m,
+        )  # fmt: skip
+        self._solutions.write(fixed_point_cells(numbers, _SOLUTION_CELLS) + _STATUS_ENDS[s.status])
         for event in s.events:
             self._events.writerow((f"{event.time_s:.6f}", event.event, event.source, event.cause))
 
     def write_record(self, record: AidRecord) -> None:
-        pairs = chain.from_iterable(zip(record.innovation, record.sigma, strict=True))
-        time = fixed_point_cells((record.time_s,), _TIME_CELL)
-        numbers = fixed_point_cells((record.nis, record.test_ratio, *pairs), _RECORD_CELLS)
-        self._innovations.write(",".join((time, record.source, record.verdict, numbers)) + "\n")
+        r = record
+        time = fixed_point_cells((r.time_s,), _TIME_CELL)
+        numbers = (r.nis, r.test_ratio, *r.innovation, *_UNUSED_ROWS[len(r.sigma) :], *r.sigma)
+        cells = (time, r.source, r.verdict, fixed_point_cells(numbers, _RECORD_CELLS))
+        self._innovations.write(",".join(cells) + "\n")
 
     def write_summary(self, summary: Mapping[str, object]) -> None:
         text = json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2, allow_nan=False)

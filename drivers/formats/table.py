@@ -5,9 +5,11 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain, islice, repeat, zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
-from typing import TextIO, TypeVar
+from typing import Any, TextIO, TypeVar
+
+import msgspec
 
 from drivers.errors import InputError
 from drivers.formats.text import open_text
@@ -18,6 +20,7 @@ MAX_LINE_CHARS = 100_000
 MAX_TITLE_LINES = 100
 _CHUNK_CHARS = 64_000  # small enough that its cells stay in the cache
 _SEPARATORS = ",;\t|"
+_NUMBERS: msgspec.json.Decoder[list[Any]] = msgspec.json.Decoder(list[float | None])
 _BLANK = f'{_SEPARATORS}" \0'
 _NO_ROW = re.compile(r"$|#(?!N/A|[A-Z/0]+[!?])")  # blank or a comment, but not #REF! and its kin
 
@@ -32,23 +35,27 @@ class Block:
             text = text.replace(",", ".")  # decimal commas
         self.faults: dict[int, str] = {}  # by row, the first reason that it cannot be read
         self._lines: Sequence[int] = range(first_line, first_line + text.count("\n"))
-        columns = self._split_at_once(text, separator, len(names))
-        columns = columns or self._split_by_line(text, separator, len(names))
-        self._columns = dict(zip(names, columns, strict=False))
+        self._names, self._text, self._separator = names, text, separator
+        self._numbers = dict(zip(names, self._parse_at_once(), strict=False))
+        self._cells = {} if self._numbers else self._split_by_line()
 
     def __len__(self) -> int:
         return len(self._lines)
 
-    def _split_at_once(self, text: str, separator: str, width: int) -> list[Sequence[str]]:
-        """The quick way. It gives nothing unless every line is a plain, full row."""
-        if '"' in text or "#" in text or "\0" in text:
+    def _parse_at_once(self) -> list[list[float]]:
+        """Where every cell is a plain number, a JSON parser is three times as fast as `float`."""
+        width = len(self._names)
+        text = self._text.replace("\n", f"{self._separator}null{self._separator}")
+        try:
+            cells = _NUMBERS.decode(f"[{text.replace(self._separator, ',')}null]")
+        except (msgspec.DecodeError, UnicodeError):
             return []
-        cells = text.replace("\n", f"{separator}\n{separator}").split(separator)
         *columns, line_ends = (cells[at : -1 : width + 1] for at in range(width + 1))
-        full = line_ends.count("\n") == len(self) == len(line_ends)
-        return [*columns] if full and all(map(str.strip, columns[0], repeat(_BLANK))) else []
+        full = "null" not in self._text and line_ends == [None] * len(self)
+        return columns if full and len(cells) == (width + 1) * len(self) + 1 else []
 
-    def _split_by_line(self, text: str, separator: str, width: int) -> list[Sequence[str]]:
+    def _split_by_line(self) -> dict[str, Sequence[str]]:
+        text, separator, width = self._text, self._separator, len(self._names)
         numbered = zip(self._lines, text.split("\n"), strict=False)
         lines = {at: line for at, line in numbered if not _NO_ROW.match(line.strip(_BLANK))}
         rows = [_split(line, separator) for line in lines.values()]
@@ -56,14 +63,15 @@ class Block:
         for row, cells in enumerate(rows):
             if len(cells) > width and "".join(cells[width:]).strip():
                 self._note_fault(row, f"{len(cells)} cells, but the header has {width}")
-        return list(islice(zip_longest(*rows, fillvalue=""), width))
+        return dict(zip(self._names, zip_longest(*rows, fillvalue=""), strict=False))
 
     def _note_fault(self, row: int, reason: str) -> None:
         self.faults.setdefault(row, f"line {self._lines[row]}: {reason}")
 
     def column(self, name: str, convert: Callable[[str], T], fallback: T) -> list[T]:
         """Where `convert` fails, the row gets the fallback and a fault. Absent cells are empty."""
-        cells = self._columns.get(name) or [""] * len(self)
+        self._cells = self._cells or self._split_by_line()
+        cells = self._cells.get(name) or [""] * len(self)
         try:
             return list(map(convert, cells))
         except (ValueError, KeyError):
@@ -79,15 +87,14 @@ class Block:
             return fallback
 
     def numbers(self, name: str) -> list[float]:
-        return self.column(name, float, math.nan)
+        return self._numbers.get(name) or self.column(name, float, math.nan)
 
     def optional_numbers(self, name: str, empty: T) -> Sequence[float | T]:
-        if name not in self._columns:
+        if name not in self._names:
             return [empty] * len(self)
-        try:
-            return [float(cell) if cell else empty for cell in self._columns[name]]
-        except ValueError:
-            return self.column(name, lambda cell: float(cell) if cell.strip() else empty, empty)
+        if numbers := self._numbers.get(name):
+            return numbers
+        return self.column(name, lambda cell: float(cell) if cell.strip() else empty, empty)
 
 
 class Table:
