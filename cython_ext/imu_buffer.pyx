@@ -52,6 +52,11 @@ cdef class ImuBuffer:
     cdef int64_t first_after(self, int64_t time_us) noexcept nogil:
         """The number of the first sample that ends after this time, or `count`."""
         cdef int64_t low = self.oldest(), high = self.count, middle
+        # The time is nearly always recent, and the rest of the ring is out of the cache.
+        cdef int64_t reach = 8
+        while high - reach > low and self.at(high - reach).end_us > time_us:
+            reach *= 2
+        low = max(low, high - reach)
         while low < high:
             middle = (low + high) // 2
             if self.at(middle).end_us > time_us:

@@ -12,7 +12,7 @@ from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
 from navcore.aiding.aid import NEVER_US, period_us, turn_end_us
 from navcore.alignment.aligner import Aligner, survivors
-from navcore.measurements import Aiding, WheelSpeed
+from navcore.measurements import Aiding
 from navcore.settings import Settings
 from navcore.solution import AidRecord
 from navcore.track import Track
@@ -43,7 +43,7 @@ class Estimator(Struct, kw_only=True):
         )
 
     def fuse(self, measurement: Aiding, time_us: int, records: list[AidRecord]) -> None:
-        if isinstance(measurement, WheelSpeed):
+        if measurement.source == "wheels":
             if time_us < self.wheels_due_us:
                 return
             self.wheels_due_us = turn_end_us(time_us, period_us(self.settings.rates.wheels_hz))

@@ -5,11 +5,11 @@ A measurement can be built from any numbers, because sensors send any numbers. T
 """
 
 from enum import StrEnum
-from math import hypot
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 from msgspec import Struct
 
+from cython_ext.scalars import is_within
 from cython_ext.tuples import Vector as Vector
 
 MAX_TIME_S = 5e9  # the year 2138; beyond it a double no longer resolves a microsecond
@@ -18,11 +18,6 @@ MAX_GYRO_RADPS = 10.0
 MAX_SPEED_MPS = 150.0
 MAX_HEIGHT_M = 10_000.0
 MAX_SIGMA_M = 1000.0
-
-
-def to_microseconds(time_s: float) -> int:
-    """Times are compared and subtracted as integers, so that equal stamps stay equal."""
-    return round(time_s * 1e6)
 
 
 class Fix(StrEnum):
@@ -45,7 +40,7 @@ class Direction(StrEnum):
 class ImuSample(Struct, frozen=True, gc=False):
     """Mean specific force and angular rate since the previous sample, forward-left-up."""
 
-    source: ClassVar[str] = "imu"
+    source: ClassVar[Literal["imu"]] = "imu"
 
     time_s: float  # GPS time at the end of the interval
     acc_flu_mps2: Vector
@@ -54,15 +49,15 @@ class ImuSample(Struct, frozen=True, gc=False):
     def is_plausible(self) -> bool:
         return (
             0.0 <= self.time_s < MAX_TIME_S
-            and hypot(*self.acc_flu_mps2) <= MAX_ACC_MPS2
-            and hypot(*self.gyro_flu_radps) <= MAX_GYRO_RADPS
+            and is_within(self.acc_flu_mps2, MAX_ACC_MPS2)
+            and is_within(self.gyro_flu_radps, MAX_GYRO_RADPS)
         )
 
 
 class GnssFix(Struct, frozen=True, gc=False):
     """Position, and perhaps velocity, of the antenna."""
 
-    source: ClassVar[str] = "gnss"
+    source: ClassVar[Literal["gnss"]] = "gnss"
 
     time_s: float  # GPS time of validity, not of arrival
     lat_deg: float
@@ -81,8 +76,8 @@ class GnssFix(Struct, frozen=True, gc=False):
             and (self.lat_deg, self.lon_deg) != (0.0, 0.0)  # what receivers send with no fix
             and abs(self.height_m) <= MAX_HEIGHT_M
             and self.fix in _FIXES
-            and (sigma is None or (hypot(*sigma) <= MAX_SIGMA_M and min(sigma) >= 0.0))
-            and (self.vel_enu_mps is None or hypot(*self.vel_enu_mps) <= MAX_SPEED_MPS)
+            and (sigma is None or (is_within(sigma, MAX_SIGMA_M) and min(sigma) >= 0.0))
+            and (self.vel_enu_mps is None or is_within(self.vel_enu_mps, MAX_SPEED_MPS))
         )
 
 
@@ -92,7 +87,7 @@ class WheelSpeed(Struct, frozen=True, gc=False):
     A speed may be unsigned. A negative one means reversing.
     """
 
-    source: ClassVar[str] = "wheels"
+    source: ClassVar[Literal["wheels"]] = "wheels"
 
     time_s: float
     speed_mps: float | None = None

@@ -3,16 +3,14 @@
 from collections.abc import Callable
 
 from cython_ext.imu_buffer import ImuBuffer
+from cython_ext.scalars import to_microseconds
 from navcore.aiding.aid import NEVER_US, SECOND_US, period_us, turn_end_us
 from navcore.clock import LEAP_US, LONGEST_GAP_US, LeapGuard, Stamped
 from navcore.estimator import Estimator
 from navcore.measurements import (
     MAX_TIME_S,
     Aiding,
-    ImuSample,
     Measurement,
-    WheelSpeed,
-    to_microseconds,
 )
 from navcore.publisher import Publisher
 from navcore.scheduler import Scheduler
@@ -58,7 +56,7 @@ class Navigator:
         if not measurement.is_plausible():
             self.count_dropped(measurement.source, "invalid")
             return []
-        time_us = round(measurement.time_s * 1e6)
+        time_us = to_microseconds(measurement.time_s)
         if time_us > self._next_tick_us + LEAP_US:
             confirmed, refuted = self._leaps.hold(measurement, time_us)
             self._drop_strays(refuted)
@@ -115,7 +113,7 @@ class Navigator:
         solutions = self._tick_through(time_us - 1) if time_us > self._next_tick_us else []
         if time_us < self._scheduler.final_us:
             self.count_dropped(measurement.source, "too_late")
-        elif not isinstance(measurement, ImuSample):
+        elif measurement.source != "imu":  # isinstance is several times slower on these classes
             self._take_aiding(time_us, measurement)
         elif not self._imu.push(time_us, measurement.acc_flu_mps2, measurement.gyro_flu_radps):
             cause = "duplicate" if time_us == self._imu.latest_us else "backward"
@@ -138,7 +136,7 @@ class Navigator:
 
     def _is_surplus(self, time_us: int, measurement: Aiding) -> bool:
         """Only the first wheel reading of a turn counts, so the others need cause no rollback."""
-        if not isinstance(measurement, WheelSpeed):
+        if measurement.source != "wheels":
             return False
         if self._wheel_taken_us < time_us < self._wheel_turn_end_us:
             return True

@@ -3,16 +3,17 @@
 import math
 
 from cython_ext import outputs
+from cython_ext.scalars import to_microseconds
 from navcore.aiding.aid import NEVER_US, SECOND_US, period_us
 from navcore.estimator import Estimator
 from navcore.integrity.limits import limits_for
 from navcore.integrity.monitor import Alarm, Monitor
 from navcore.integrity.sources import SourceWatch
-from navcore.measurements import ImuSample, to_microseconds
+from navcore.measurements import ImuSample
 from navcore.settings import Settings
 from navcore.solution import Solution
 
-REVIEW_EVERY_US = 250_000  # the aiding sources' standing; the IMU's is checked at every tick
+REVIEW_EVERY_US = 500_000  # the aiding sources' standing; the IMU's is checked at every tick
 
 _DEG = math.degrees(1.0)
 _UNKNOWN = (math.nan, math.nan, math.nan)

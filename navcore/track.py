@@ -16,7 +16,7 @@ from navcore.aiding.standstill import RATE_WINDOW_US, Standstill, StandstillRate
 from navcore.aiding.stop_detector import StopDetector
 from navcore.aiding.wheels import Wheels
 from navcore.imu_window import ImuWindow
-from navcore.measurements import Aiding, GnssFix, WheelSpeed
+from navcore.measurements import Aiding, GnssFix
 from navcore.settings import Settings
 from navcore.solution import AidRecord
 
@@ -76,7 +76,7 @@ class Track(Struct, kw_only=True):
         )
 
     def fuse(self, measurement: Aiding, time_us: int, records: list[AidRecord]) -> None:
-        if isinstance(measurement, WheelSpeed):
+        if measurement.source == "wheels":
             if self.wheels.hear(measurement, time_us):
                 self.ekf.advance(self.imu, time_us)
                 self.wheels.fuse(self.ekf, measurement, self.gnss.is_anchored(time_us), records)

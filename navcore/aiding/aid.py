@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 from msgspec import Struct
 
@@ -19,6 +19,9 @@ NEVER_US = -(2**60)
 GATE = {1: 15.137, 2: 18.421, 3: 21.108}
 EXCLUDED_AFTER_US = SECOND_US
 STREAK_BREAK_US = 3 * SECOND_US  # rejections further apart than this are not one lock-out
+
+Recovery: TypeAlias = Callable[[Filter, Observation], None]
+_USED = Verdict.USED  # looking it up is slow
 
 
 class Aid(Struct, kw_only=True):
@@ -51,7 +54,7 @@ class Aid(Struct, kw_only=True):
         ekf: Filter,
         observation: Observation,
         records: list[AidRecord],
-        recover: Callable[[Filter, Observation], None] | None = None,
+        recover: Recovery | None = None,
     ) -> bool:
         """Fuse the observation if it passes the gate. A rejection changes no state.
 
@@ -60,18 +63,11 @@ class Aid(Struct, kw_only=True):
         """
         time_us, innovation = ekf.time_us, observation.innovation
         gate = GATE[len(innovation)]
-        verdict = Verdict.USED
-        if not ekf.fuse(observation, gate):
-            verdict = Verdict.REJECTED
-            if self.used_us >= self.rejected_us or time_us - self.rejected_us > STREAK_BREAK_US:
-                self.first_rejected_us = time_us
-            self.rejected_us = time_us
-        nis, sigma = observation.nis, observation.sigma
-        if verdict is Verdict.REJECTED and recover and self.is_locked_out():
-            recover(ekf, observation)
-            self.first_rejected_us = time_us
-            if ekf.fuse(observation, gate):
-                verdict = Verdict.FORCED
+        fused = ekf.fuse(observation, gate)
+        verdict, nis, sigma = _USED, observation.nis, observation.sigma
+        if not fused:
+            fused = self._reject(ekf, recover, observation) and ekf.fuse(observation, gate)
+            verdict = Verdict.FORCED if fused else Verdict.REJECTED
         records.append(
             AidRecord(
                 time_s=time_us / SECOND_US,
@@ -83,10 +79,20 @@ class Aid(Struct, kw_only=True):
                 verdict=verdict,
             )
         )
-        if verdict is Verdict.REJECTED:
+        if fused:
+            self.used_us, self.due_us = time_us, turn_end_us(time_us, self.period_us)
+        return fused
+
+    def _reject(self, ekf: Filter, recover: Recovery | None, observation: Observation) -> bool:
+        """Return whether this was one rejection too many, and the filter has been widened."""
+        time_us = ekf.time_us
+        if self.used_us >= self.rejected_us or time_us - self.rejected_us > STREAK_BREAK_US:
+            self.first_rejected_us = time_us
+        self.rejected_us = time_us
+        if not (recover and self.is_locked_out()):
             return False
-        self.used_us = time_us
-        self.due_us = turn_end_us(time_us, self.period_us)
+        recover(ekf, observation)
+        self.first_rejected_us = time_us
         return True
 
 

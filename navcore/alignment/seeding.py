@@ -5,11 +5,12 @@ import math
 from cython_ext import outputs
 from cython_ext.earth import offset_enu_m
 from cython_ext.imu_buffer import ImuBuffer
+from cython_ext.scalars import to_microseconds
 from cython_ext.state import Index
 from cython_ext.tuples import Rotation
 from navcore.aiding.gnss_errors import place_of
 from navcore.imu_window import ImuWindow
-from navcore.measurements import GnssFix, Vector, to_microseconds
+from navcore.measurements import GnssFix, Vector
 from navcore.settings import Settings
 from navcore.track import Track
 

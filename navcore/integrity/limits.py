@@ -1,7 +1,5 @@
 """From a profile or a risk to the multiplier and the alert limits."""
 
-from statistics import NormalDist
-
 from msgspec import Struct
 
 from navcore.settings import IntegritySettings
@@ -21,6 +19,8 @@ PROFILES = {
 
 def multiplier(risk: float) -> float:
     """The k that a Gaussian error on one axis passes, on either side, with this probability."""
+    from statistics import NormalDist  # slow to import, and the profiles do not need it
+
     return -NormalDist().inv_cdf(risk / 2.0)
 
 

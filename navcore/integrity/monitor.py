@@ -6,6 +6,8 @@ from navcore.summary import Continuity
 
 Alarm = tuple[str, str]  # source, cause
 
+_ALIGNING, _OK, _ALERT = Status.ALIGNING, Status.OK, Status.ALERT  # looking them up is slow
+
 
 class Monitor:
     def __init__(self, limits: Limits, tick_s: float) -> None:
@@ -32,8 +34,8 @@ class Monitor:
     ) -> Status:
         """Once aligned, the status never returns to `aligning`: any doubt is an alert."""
         before = self.status
-        if aligned or before is not Status.ALIGNING:
-            self.status = Status.ALERT if alarm else Status.OK
+        if aligned or before is not _ALIGNING:
+            self.status = _ALERT if alarm else _OK
         if self.status is not before:
             self._spell = 0
             self._note_change(time_s, before, alarm, events)
