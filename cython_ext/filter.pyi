@@ -20,6 +20,7 @@ class Filter:
         """
 
     def copy(self) -> Filter: ...
+    def copy_from(self, other: Filter) -> None: ...
     def place_at(
         self, time_us: int, place: Place, vel_enu_mps: Vector, rot_enu_flu: Rotation
     ) -> None:

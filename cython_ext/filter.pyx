@@ -62,6 +62,10 @@ cdef class Filter:
         copy_state(self.state, twin.state)
         return twin
 
+    def copy_from(self, Filter other not None):
+        if other is not self:
+            copy_state(other.state, self.state)
+
     def place_at(self, int64_t time_us, place, vel_enu_mps, rot_enu_flu):
         cdef Navigation* nav = &self.state.nav
         east, north, up = rot_enu_flu

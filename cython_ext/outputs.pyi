@@ -1,7 +1,7 @@
 from cython_ext.filter import Filter
-from cython_ext.tuples import Place, Vector
+from cython_ext.tuples import Pose, Vector
 
-def pose(ekf: Filter, point_m: Vector) -> tuple[Place, Vector, Vector, float, float]:
+def pose(ekf: Filter, point_m: Vector) -> Pose:
     """On GPS time: a point's place and velocity; the vehicle's roll, pitch and heading in radians;
     and the point's sigmas along and across that heading."""
 

@@ -5,3 +5,5 @@ from typing import TypeAlias
 Vector: TypeAlias = tuple[float, float, float]
 Place: TypeAlias = tuple[float, float, float]  # latitude and longitude in radians, height in metres
 Rotation: TypeAlias = tuple[Vector, Vector, Vector]  # rows
+# Place, velocity, roll, pitch and heading, and the sigmas along and across the heading.
+Pose: TypeAlias = tuple[Place, Vector, Vector, float, float]

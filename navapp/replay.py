@@ -1,6 +1,7 @@
 """A drive folder through the navigator, as fast as it will go, into a results folder."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ from hil.withholding import Withholding
 from navapp.config import Config, save_config
 from navcore import Navigator, Summary
 from navcore.measurements import Measurement
+
+BATCH = 1000
 
 
 class Outages(NamedTuple):
@@ -52,8 +55,10 @@ def replay(
     with staged(folder, SUMMARY_FILE, (REPORT_FILE,)) as stage, ResultsWriter(stage) as results:
         save_config(config, stage / RESOLVED_CONFIG_FILE)
         navigator = Navigator(config.navigator_settings(), on_record=results.write_record)
-        for measurement in in_arrival_order(streams):
-            for solution in navigator.feed(measurement):
+        measurements = in_arrival_order(streams)
+        # Navigating and writing take turns in batches, which keeps each one's code in the cache.
+        while batch := list(islice(measurements, BATCH)):
+            for solution in list(chain.from_iterable(map(navigator.feed, batch))):
                 results.write_solution(solution)
                 on_tick(solution.time_s)
         for file in files:

@@ -6,8 +6,6 @@ from typing import Self
 from msgspec import Struct
 from msgspec.structs import replace
 
-from cython_ext import outputs
-from cython_ext.earth import offset_enu_m
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
 from navcore.aiding.aid import NEVER_US, period_us, turn_end_us
@@ -18,7 +16,6 @@ from navcore.solution import AidRecord
 from navcore.track import Track
 
 LOST_ATTITUDE_RAD = math.radians(12.0)  # beyond it, the linear error model does not hold
-AGREEING_M = 0.1
 _ATTITUDE = range(Index.ATTITUDE, Index.ATTITUDE + 3)
 
 
@@ -30,7 +27,7 @@ class Estimator(Struct, kw_only=True):
     track: Track | None = None
     reversing: Track | None = None  # the same drive in reverse gear, until that is ruled out
     aligner: Aligner | None = None
-    doubt: str | None = None
+    doubt: str | None = None  # why the aligner is at work
     wheels_due_us: int = NEVER_US
 
     def copy(self) -> Self:
@@ -71,7 +68,10 @@ class Estimator(Struct, kw_only=True):
             self.realign("keeps losing the fixes")
         elif self.reversing:
             self.reversing.step(time_us, [])
-            self._weigh_reversing(track, self.reversing)
+            if alive := survivors((track, self.reversing)):
+                self._adopt(alive)
+            else:
+                self.realign("keeps losing the fixes")
 
     def realign(self, doubt: str) -> None:
         """The old track, if it is sound, still gives the best guess meanwhile."""
@@ -82,14 +82,3 @@ class Estimator(Struct, kw_only=True):
     def _adopt(self, tracks: tuple[Track, ...]) -> None:
         self.track, self.reversing = tracks[0], tracks[1] if len(tracks) > 1 else None
         self.aligner = self.doubt = None
-
-    def _weigh_reversing(self, forward: Track, reversing: Track) -> None:
-        """The position can be trusted while both give the same one."""
-        if not (alive := survivors((forward, reversing))):
-            self.realign("keeps losing the fixes")
-            return
-        self._adopt(alive)
-        if self.reversing:
-            here, there = (outputs.pose(t.ekf, self.settings.output_offset_m)[0] for t in alive)
-            if not math.hypot(*offset_enu_m(here, there)[:2]) <= AGREEING_M:
-                self.doubt = "the vehicle may be reversing"

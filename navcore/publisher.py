@@ -3,7 +3,10 @@
 import math
 
 from cython_ext import outputs
+from cython_ext.earth import offset_enu_m
+from cython_ext.filter import Filter
 from cython_ext.scalars import to_microseconds
+from cython_ext.tuples import Pose
 from navcore.aiding.aid import NEVER_US, SECOND_US, period_us
 from navcore.estimator import Estimator
 from navcore.integrity.limits import limits_for
@@ -12,12 +15,14 @@ from navcore.integrity.sources import SourceWatch
 from navcore.measurements import ImuSample
 from navcore.settings import Settings
 from navcore.solution import Solution
+from navcore.track import Track
 
 REVIEW_EVERY_US = 500_000  # the aiding sources' standing; the IMU's is checked at every tick
+AGREEING_M = 0.1
 
 _DEG = math.degrees(1.0)
 _UNKNOWN = (math.nan, math.nan, math.nan)
-_NO_POSE = (_UNKNOWN, _UNKNOWN, _UNKNOWN, math.inf, math.inf)
+_NO_POSE: Pose = (_UNKNOWN, _UNKNOWN, _UNKNOWN, math.inf, math.inf)
 
 
 class Publisher:
@@ -27,6 +32,7 @@ class Publisher:
         self._point_m = settings.output_offset_m
         self._stale_us = to_microseconds(settings.imu.stale_after_s)
         self._heard_us = heard_us
+        self._predicted = Filter(period_us(settings.rates.ins_hz), 0.0, 0.0)  # scratch
         self._sources = SourceWatch()
         self._review_us = NEVER_US
         self._was_stale = False
@@ -34,14 +40,7 @@ class Publisher:
     def publish(self, estimator: Estimator, tick_us: int) -> Solution:
         """Predict from the estimator's time to the tick. The estimator does not change."""
         track, imu, monitor = estimator.track, estimator.imu, self.monitor
-        pose = _NO_POSE
-        if track:
-            predicted = track.ekf
-            if predicted.time_us < tick_us:
-                predicted = predicted.copy()
-                predicted.advance(imu, tick_us)
-            if predicted.is_sound():
-                pose = outputs.pose(predicted, self._point_m)
+        pose = self._pose(track, tick_us) if track else _NO_POSE
         (lat_rad, lon_rad, height_m), velocity, (roll, pitch, heading), along_m, cross_m = pose
         pl_along_m, pl_cross_m = monitor.limits.k * along_m, monitor.limits.k * cross_m
 
@@ -62,6 +61,8 @@ class Publisher:
             alarm = track.gnss.source, track.gnss.doubt
         elif pose is _NO_POSE:
             alarm = "filter", "numerically broken"
+        elif estimator.reversing and _differ(pose, self._pose(estimator.reversing, tick_us)):
+            alarm = "filter", "the vehicle may be reversing"
         else:
             alarm = monitor.level_alarm(pl_along_m, pl_cross_m)
         time_s = tick_us / SECOND_US
@@ -82,3 +83,15 @@ class Publisher:
             status=status,
             events=tuple(events),
         )
+
+    def _pose(self, track: Track, tick_us: int) -> Pose:
+        ekf = track.ekf
+        if ekf.time_us < tick_us:
+            self._predicted.copy_from(ekf)
+            ekf = self._predicted
+            ekf.advance(track.imu, tick_us)
+        return outputs.pose(ekf, self._point_m) if ekf.is_sound() else _NO_POSE
+
+
+def _differ(a: Pose, b: Pose) -> bool:
+    return not math.hypot(*offset_enu_m(a[0], b[0])[:2]) <= AGREEING_M

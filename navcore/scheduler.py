@@ -9,7 +9,7 @@ from navcore.estimator import Estimator
 from navcore.measurements import Aiding
 from navcore.solution import AidRecord
 
-CHECKPOINT_EVERY_US = 400_000
+CHECKPOINT_EVERY_US = 450_000
 
 
 class Checkpoint(NamedTuple):

@@ -48,8 +48,8 @@ class WheelSettings(Section, frozen=True, kw_only=True):
 class VehicleSettings(Section, frozen=True, kw_only=True):
     constraints: bool = True  # it neither slides sideways nor leaves the road
     zero_velocity: bool = True
-    constraint_sigma_mps: Noise = 0.1
-    standstill_sigma_mps: Noise = 0.01
+    constraint_sigma_mps: Noise = 0.07
+    standstill_sigma_mps: Noise = 0.006
     rear_axle_m: Offset = (0.0, 0.0, 0.0)
     rear_axle_sigma_m: Doubt = 1.0  # of the forward part, which the filter refines
     mount_pitch_deg: Angle = 0.0  # the IMU's forward axis points this far above the vehicle's
@@ -63,8 +63,8 @@ class RateSettings(Section, frozen=True, kw_only=True):
     ins_hz: Annotated[float, Meta(ge=10.0, le=200.0)] = 20.0
     lidar_hz: Rate = 10.0
     gnss_hz: Rate = 2.0
-    wheels_hz: VehicleRate = 5.0
-    constraints_hz: VehicleRate = 5.0  # zero-velocity updates too
+    wheels_hz: VehicleRate = 2.0
+    constraints_hz: VehicleRate = 2.0  # zero-velocity updates too
     history_s: Annotated[float, Meta(ge=0.1, le=5.0)] = 1.0  # how late a measurement may come
 
 

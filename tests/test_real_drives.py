@@ -26,6 +26,6 @@ def test_rtk_drives_with_gnss_withheld(real_data, tmp_path, name, outage_rms_m, 
 
 def test_a_highway_minute_with_single_fixes_aligns_in_motion_and_is_never_ok(real_data, tmp_path):
     result = evaluated(real_data / "drives" / "comma2k19-seg40", tmp_path)
-    assert result.coverage > 0.85
+    assert result.overall.coverage > 0.85
     assert result.overall.horizontal_max_m <= 3.0
     assert result.availability == 0.0

@@ -32,7 +32,7 @@ def test_a_tactical_imu_stays_ok_through_a_stop_without_a_gear_signal(wheels):
     run = navigate(drive_of(STOP + "{ duration_s = 90 }", tables("stim300", 40, wheels)))
     assert np.abs(run.error_m).max() < 0.1
     assert run.ok.all()
-    assert len(run.records_of("standstill", 40.0)) > 0.9 * 5 * 86
+    assert len(run.records_of("standstill", 40.0)) > 0.9 * 2 * 86
 
 
 def test_a_noisy_imu_holds_the_position_but_cannot_vouch_for_it():
