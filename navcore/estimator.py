@@ -1,22 +1,17 @@
 """The navigator's whole estimate: a track, an aligner that looks for one, or both."""
 
-import math
 from typing import Self
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from cython_ext.imu_buffer import ImuBuffer
-from cython_ext.state import Index
 from navcore.aiding.aid import NEVER_US, period_us, turn_end_us
 from navcore.alignment.aligner import Aligner, survivors
 from navcore.measurements import Aiding
 from navcore.settings import Settings
 from navcore.solution import AidRecord
 from navcore.track import Track
-
-LOST_ATTITUDE_RAD = math.radians(12.0)  # beyond it, the linear error model does not hold
-_ATTITUDE = range(Index.ATTITUDE, Index.ATTITUDE + 3)
 
 
 class Estimator(Struct, kw_only=True):
@@ -62,7 +57,7 @@ class Estimator(Struct, kw_only=True):
         if not track.ekf.is_sound():
             self.track = None
             self.realign("numerically broken")
-        elif max(map(track.ekf.sigma, _ATTITUDE)) > LOST_ATTITUDE_RAD:
+        elif track.has_lost_attitude:
             self.realign("attitude too uncertain")
         elif track.gnss.has_diverged:
             self.realign("keeps losing the fixes")

@@ -7,11 +7,7 @@ from cython_ext.scalars import to_microseconds
 from navcore.aiding.aid import NEVER_US, SECOND_US, period_us, turn_end_us
 from navcore.clock import LEAP_US, LONGEST_GAP_US, LeapGuard, Stamped
 from navcore.estimator import Estimator
-from navcore.measurements import (
-    MAX_TIME_S,
-    Aiding,
-    Measurement,
-)
+from navcore.measurements import MAX_TIME_S, Aiding, Measurement
 from navcore.publisher import Publisher
 from navcore.scheduler import Scheduler
 from navcore.settings import Settings
@@ -67,16 +63,22 @@ class Navigator:
 
     def advance(self, time_s: float) -> list[Solution]:
         """Return the solutions up to a time, whether or not any data has come."""
-        if not 0.0 <= time_s < MAX_TIME_S:
-            raise ValueError(f"time_s must be GPS seconds, not {time_s}")
-        time_us = to_microseconds(time_s)
-        solutions = []
+        time_us, solutions = _checked_us(time_s), []
         for held_us, measurement in self._leaps.release():
             if held_us <= time_us + LEAP_US:
                 solutions += self._take(held_us, measurement)
             else:
                 self.count_dropped(measurement.source, "invalid")
         return solutions + self._tick_through(time_us)
+
+    def restart(self, time_s: float) -> None:
+        """Align again after a step in time. The ticks before this time are never given."""
+        self._drop_strays(self._leaps.release())
+        self._restart(max(_checked_us(time_s), self._next_tick_us))
+
+    def set_timing_sigma(self, sigma_s: float) -> None:
+        """Say how far the stamps may have wandered from GPS time. The levels take that in."""
+        self._publisher.timing_sigma_s = sigma_s
 
     def finish(self) -> Summary:
         """End the run: hand over the last records, and return the summary."""
@@ -146,13 +148,16 @@ class Navigator:
 
     def _tick_through(self, time_us: int) -> list[Solution]:
         if time_us > self._next_tick_us + LONGEST_GAP_US:
-            self._scheduler.close()
-            self._scheduler = self._new_scheduler(time_us - self._history_us)
-            self._next_tick_us = time_us + -time_us % self._tick_us
+            self._restart(time_us)
         solutions = []
         while self._next_tick_us <= time_us:
             solutions.append(self._tick())
         return solutions
+
+    def _restart(self, time_us: int) -> None:
+        self._scheduler.close()
+        self._scheduler = self._new_scheduler(time_us - self._history_us)
+        self._next_tick_us = time_us + -time_us % self._tick_us
 
     def _tick(self) -> Solution:
         scheduler, tick_us = self._scheduler, self._next_tick_us
@@ -178,3 +183,9 @@ class Navigator:
         if self._on_record:
             for record in records:
                 self._on_record(record)
+
+
+def _checked_us(time_s: float) -> int:
+    if not 0.0 <= time_s < MAX_TIME_S:
+        raise ValueError(f"time_s must be GPS seconds, not {time_s}")
+    return to_microseconds(time_s)

@@ -29,6 +29,7 @@ class Publisher:
     def __init__(self, settings: Settings, heard_us: dict[str, int]) -> None:
         tick_s = period_us(settings.rates.ins_hz) / SECOND_US
         self.monitor = Monitor(limits_for(settings.integrity), tick_s)
+        self.timing_sigma_s = 0.0
         self._point_m = settings.output_offset_m
         self._stale_us = to_microseconds(settings.imu.stale_after_s)
         self._heard_us = heard_us
@@ -42,6 +43,11 @@ class Publisher:
         track, imu, monitor = estimator.track, estimator.imu, self.monitor
         pose = self._pose(track, tick_us) if track else _NO_POSE
         (lat_rad, lon_rad, height_m), velocity, (roll, pitch, heading), along_m, cross_m = pose
+        if self.timing_sigma_s:
+            east_m, north_m, _ = (mps * self.timing_sigma_s for mps in velocity)
+            sin, cos = math.sin(heading), math.cos(heading)
+            along_m = math.hypot(along_m, east_m * sin + north_m * cos)
+            cross_m = math.hypot(cross_m, east_m * cos - north_m * sin)
         pl_along_m, pl_cross_m = monitor.limits.k * along_m, monitor.limits.k * cross_m
 
         events = []

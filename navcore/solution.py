@@ -22,6 +22,9 @@ class EventKind(StrEnum):
     LOST = "lost"
     EXCLUDED = "excluded"
     READMITTED = "readmitted"
+    DISCONNECTED = "disconnected"  # these three come from a live run's drivers
+    CONNECTED = "connected"
+    NOTICE = "notice"
 
 
 class Event(Struct, frozen=True, kw_only=True):

@@ -1,5 +1,6 @@
 """One filter with its aiding sources: one hypothesis of where the vehicle is."""
 
+import math
 from typing import Self
 
 from msgspec import Struct
@@ -8,7 +9,7 @@ from msgspec.structs import replace
 from cython_ext.filter import Filter
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
-from navcore.aiding.aid import Aid, period_us
+from navcore.aiding.aid import SECOND_US, Aid, period_us, widen_axes
 from navcore.aiding.constraints import Constraints
 from navcore.aiding.gnss import GnssPosition
 from navcore.aiding.gnss_velocity import GnssVelocity
@@ -19,6 +20,10 @@ from navcore.imu_window import ImuWindow
 from navcore.measurements import Aiding, GnssFix
 from navcore.settings import Settings
 from navcore.solution import AidRecord
+
+LOST_ATTITUDE_RAD = math.radians(12.0)  # beyond it, the linear error model does not hold
+UNKNOWN_ACC_MPS2 = 3.0
+_ATTITUDE = range(Index.ATTITUDE, Index.ATTITUDE + 3)
 
 
 class Track(Struct, kw_only=True):
@@ -32,6 +37,7 @@ class Track(Struct, kw_only=True):
     standstill: Standstill
     standstill_rate: StandstillRate
     stop: StopDetector
+    has_lost_attitude: bool = False
 
     @classmethod
     def new(cls, settings: Settings, imu: ImuBuffer) -> Self:
@@ -73,11 +79,12 @@ class Track(Struct, kw_only=True):
             standstill=replace(self.standstill),
             standstill_rate=replace(self.standstill_rate),
             stop=replace(self.stop),
+            has_lost_attitude=self.has_lost_attitude,
         )
 
     def fuse(self, measurement: Aiding, time_us: int, records: list[AidRecord]) -> None:
         if measurement.source == "wheels":
-            if self.wheels.hear(measurement, time_us):
+            if self.wheels.hear(measurement, time_us) and not self.has_lost_attitude:
                 self.ekf.advance(self.imu, time_us)
                 self.wheels.fuse(self.ekf, measurement, self.gnss.is_anchored(time_us), records)
         else:
@@ -95,7 +102,13 @@ class Track(Struct, kw_only=True):
         """Apply what is known of any vehicle without measuring it."""
         ekf, vehicle = self.ekf, self.settings.vehicle
         ekf.advance(self.imu, time_us)
-        if vehicle.zero_velocity and self.stop.update(ekf, self.imu, self.wheels, self.gnss):
+        self.has_lost_attitude |= max(map(ekf.sigma, _ATTITUDE)) > LOST_ATTITUDE_RAD
+        if self.has_lost_attitude:
+            # Neither the IMU's axes nor the vehicle's say where it goes now.
+            widen_axes(
+                ekf, Index.VELOCITY, UNKNOWN_ACC_MPS2 * self.constraints.period_us / SECOND_US
+            )
+        elif vehicle.zero_velocity and self.stop.update(ekf, self.imu, self.wheels, self.gnss):
             self._stand(time_us, records)
         elif vehicle.constraints:
             self.constraints.fuse(ekf, self.gnss.is_anchored(time_us), records)

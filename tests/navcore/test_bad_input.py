@@ -124,6 +124,15 @@ def test_a_hole_in_all_the_data_is_filled_with_alerts():
     assert run.ok[-1]
 
 
+@pytest.mark.parametrize("length_s", [1.0, 2.0, 5.0, 8.0])
+@pytest.mark.parametrize("lost", [("imu",), ("imu", "gnss", "wheels")])
+def test_the_level_holds_through_a_hole_in_a_turn(lost, length_s):
+    def kept(m):
+        return not (m.source in lost and 29.2 < elapsed_s(m) < 29.2 + length_s)
+
+    assert navigate(DRIVE, list(filter(kept, DRIVE.measurements()))).is_bounded
+
+
 def test_a_long_step_forward_is_skipped_and_the_navigator_aligns_again():
     later = [replace(m, time_s=m.time_s + 86_400.0) for m in DRIVE.measurements()]
     run = navigate(DRIVE, DRIVE.measurements() + later)
