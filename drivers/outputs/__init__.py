@@ -1,0 +1,1 @@
+"""Live outputs: msgpack over UDP, and NMEA over a serial port or TCP."""
