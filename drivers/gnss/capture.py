@@ -1,0 +1,25 @@
+"""The fixes in a file captured from a receiver's port."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from drivers.device import Notice
+from drivers.gnss.receiver import Output, Receiver
+from navcore.measurements import GnssFix
+
+
+def read_fixes(
+    chunks: Iterable[bytes], on_notice: Callable[[Notice], object] | None = None
+) -> Iterator[GnssFix]:
+    """A notice says why positions that the file holds cannot be used."""
+    for output in _outputs(chunks):
+        if isinstance(output, GnssFix):
+            yield output
+        elif on_notice and isinstance(output, Notice):
+            on_notice(output)
+
+
+def _outputs(chunks: Iterable[bytes]) -> Iterator[Output]:
+    receiver = Receiver()
+    for chunk in chunks:
+        yield from receiver.feed(chunk, 0.0)
+    yield from receiver.flush()
