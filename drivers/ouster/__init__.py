@@ -1,0 +1,1 @@
+"""Ouster LiDARs: metadata, packets to scans, scans to points, and captures."""

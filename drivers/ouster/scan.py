@@ -1,0 +1,66 @@
+"""One turn of the sensor, and its points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cython_ext.ouster import Frame, project
+from drivers.ouster.metadata import Metadata
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Points:
+    """The pixels that have a return, column by column."""
+
+    xyz_sensor_m: NDArray[np.float32]  # [point, 3]: forward, left, up
+    time_s: NDArray[np.float64]  # on the sensor's clock
+    intensity: NDArray[np.uint8]  # the sensor's reflectivity
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Scan:
+    """Pixels are staggered, as they were measured. Those of a column that is not valid are zero."""
+
+    metadata: Metadata
+    frame_id: int
+    lost_columns: int  # of the azimuth window
+    is_valid: NDArray[np.bool_]  # [column]
+    stamps_ns: NDArray[np.uint64]  # [column], on the sensor's clock
+    range_mm: NDArray[np.uint32]  # [return, column, beam]; 0 means no return
+    reflectivity: NDArray[np.uint8]  # [return, column, beam]
+    signal: NDArray[np.uint16]  # [return, column, beam]; the low-data-rate profile has none
+    near_ir: NDArray[np.uint16]  # [column, beam]
+
+    @classmethod
+    def of(cls, frame: Frame, frame_id: int, metadata: Metadata) -> "Scan":
+        return cls(
+            metadata=metadata,
+            frame_id=frame_id,
+            lost_columns=frame.lost_columns,
+            is_valid=frame.is_valid,
+            stamps_ns=frame.stamps_ns,
+            range_mm=frame.range_mm,
+            reflectivity=frame.reflectivity,
+            signal=frame.signal,
+            near_ir=frame.near_ir,
+        )
+
+    @property
+    def is_complete(self) -> bool:
+        return self.lost_columns == 0
+
+    @property
+    def returns(self) -> int:
+        """How many pixels have a first return."""
+        return int(np.count_nonzero(self.range_mm[0]))
+
+    @property
+    def range_sum_mm(self) -> int:
+        """Of the first returns."""
+        return int(self.range_mm[0].sum(dtype=np.uint64))
+
+    def points(self, echo: int = 0) -> Points:
+        """`echo` is 1 for the second return of the dual profile."""
+        pixels = self.range_mm[echo], self.reflectivity[echo]
+        return Points(*project(*pixels, self.stamps_ns, *self.metadata.rays))
