@@ -6,7 +6,7 @@ from msgspec import Meta
 
 from navcore.settings import Section
 
-NMEA_EPOCH_BYTES = 240  # at most, for the sentences of one solution
+NMEA_EPOCH_BYTES = 250  # at most, for the sentences of one solution
 
 Host: TypeAlias = Annotated[str, Meta(min_length=1, max_length=253)]
 Port: TypeAlias = Annotated[int, Meta(ge=1, le=65535)]
