@@ -11,6 +11,7 @@ from drivers.errors import InputError
 from navcore.measurements import Direction, WheelSpeed
 
 MOST_SKEW_S = 0.1  # between the two wheels of one reading
+MOST_SKEW_PERIODS = 0.6  # evenly staggered messages are half a period apart
 
 
 class DbcWheels:
@@ -40,6 +41,7 @@ class DbcWheels:
         self._direction: Direction | None = None
         self._unpaired_mps: list[float | None] = [None, None]
         self._wheel_heard_s = [-math.inf, -math.inf]
+        self._period_s = [math.inf, math.inf]
 
     def read(self, can_id: int, data: bytes, time_s: float) -> WheelSpeed | None:
         gear = self.gear
@@ -67,13 +69,11 @@ class DbcWheels:
 
     def _pair(self, side: int, speed_mps: float, time_s: float) -> list[float | None]:
         """Join wheels that come apart. Across cycles, an acceleration would look like a turn."""
-        other_s = self._wheel_heard_s[1 - side]
-        is_nearest = (
-            0.0 <= time_s - other_s <= min(MOST_SKEW_S, other_s - self._wheel_heard_s[side])
-        )
-        self._wheel_heard_s[side] = time_s
-        self._unpaired_mps[side] = speed_mps
-        if not is_nearest or None in self._unpaired_mps:
+        self._period_s[side] = time_s - self._wheel_heard_s[side]
+        self._wheel_heard_s[side], self._unpaired_mps[side] = time_s, speed_mps
+        skew_s = time_s - self._wheel_heard_s[1 - side]
+        is_same_cycle = 0.0 <= skew_s <= min(MOST_SKEW_S, MOST_SKEW_PERIODS * min(self._period_s))
+        if not is_same_cycle or None in self._unpaired_mps:
             return []
         pair, self._unpaired_mps = self._unpaired_mps, [None, None]
         return pair

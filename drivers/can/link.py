@@ -16,8 +16,8 @@ from drivers.can.slcan import SlcanDecoder
 from drivers.device import READ_TIMEOUT_S
 from drivers.errors import InputError
 
-READ_PERIOD_S = 0.005  # waking for each frame of a busy bus would cost far more than decoding it
-MOST_FRAMES, MOST_BYTES = 128, 4096  # of one read: three times what 1 Mbit/s brings in a period
+READ_PERIOD_S = 0.01  # waking for each frame of a busy bus would cost far more than decoding it
+MOST_FRAMES, MOST_BYTES = 256, 4096  # of one read: over twice what 1 Mbit/s brings in a period
 SLCAN_BITRATES = (
     10_000,
     20_000,
@@ -87,9 +87,7 @@ class CanLink:
 
     def _read_lines(self, bus: slcanBus) -> bytes:
         """python-can's own reader takes a byte per call, and one stray byte stops it for good."""
-        port = bus.serialPortOrig
-        first = port.read(1)
-        return self._slcan.feed(first + port.read(min(port.in_waiting, MOST_BYTES)))
+        return self._slcan.feed(bus.serialPortOrig.read(MOST_BYTES))
 
     def _read_messages(self) -> bytes:
         frames: list[bytes] = []
@@ -116,7 +114,7 @@ def _options(channel: str, settings: CanSettings) -> dict[str, Any]:
     if settings.interface == "socketcan":
         options["fd"] = True  # as well as classic frames
     if settings.interface == "slcan":
-        options["timeout"] = READ_TIMEOUT_S - READ_PERIOD_S
+        options["timeout"] = 0.0  # a read takes what has come
         if Path(channel).resolve().is_relative_to("/dev/pts"):
             options["sleep_after_open"] = 0.0  # the wait is for adapters that restart on opening
     return options
