@@ -98,7 +98,7 @@ class Configurator:
         else:
             self._refused.append(request.purpose)
         # An answer does not say to which request: let those to a repeated one pass.
-        self._due_s = now_s + (ANSWER_TIMEOUT_S if self._sent > 1 else 0.0)
+        self._due_s = now_s + (ATTEMPTS * ANSWER_TIMEOUT_S if self._sent > 1 else 0.0)
         self._sent = self._missed = 0
 
     def _report(self) -> list[Notice]:

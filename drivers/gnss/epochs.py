@@ -16,6 +16,7 @@ from navcore.measurements import GnssFix
 
 REMEMBERED_EPOCHS = 3  # they show what an epoch usually holds
 DATE_PATIENCE_S = 3.0
+OFF_GRID_MEMORY_S = 5.0
 
 NO_DATE = Notice("the receiver sends GGA with no date, so no fix can be used: enable RMC or ZDA")
 NO_SEPARATION = Notice(
@@ -47,6 +48,7 @@ class Epochs:
         self._drafts: deque[Draft] = deque(maxlen=REMEMBERED_EPOCHS + 1)  # the newest first
         self._usual: set[type] = set()
         self._last_s = -math.inf
+        self._off_grid_s = -math.inf  # the last epoch that fell between NMEA's hundredths
         self._trusts_nmea_time = False
         self._is_fused = False
         self._undated_since_s: float | None = None
@@ -91,10 +93,12 @@ class Epochs:
         self._last_s = time_s
         outcomes.append(Epoch(time_s, draft.arrival_s))
         if not self._is_fused and (fix := draft.fix(time_s)):
-            if fix.is_plausible():
-                outcomes.append(fix)
-            else:
+            if not fix.is_plausible():
                 self._dropped["implausible"] += 1
+            elif Pvt not in draft.parts and abs(time_s - self._off_grid_s) < OFF_GRID_MEMORY_S:
+                self._dropped["rounded_time"] += 1  # at 8 Hz by 5 ms, which is 15 cm at 30 m/s
+            else:
+                outcomes.append(fix)
         return outcomes
 
     def lose_time(self) -> None:
@@ -118,6 +122,8 @@ class Epochs:
                 return None
             self.calendar.set(pvt.time.midnight_unix_s, pvt.time.utc_of_day_s)
             self.calendar.leap_seconds = pvt.time.leap_seconds
+            if 1 < pvt.tow_ms % 10 < 9:
+                self._off_grid_s = pvt.time.time_s
             return pvt.time.time_s
         gga, rmc = draft.get(Gga), draft.get(Rmc)
         if (gga and gga.fix) or (rmc and rmc.is_valid):
