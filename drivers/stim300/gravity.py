@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import pairwise
 
 from msgspec.structs import replace
 
@@ -13,7 +14,7 @@ from drivers.stim300.settings import Stim300Settings
 
 WINDOW_TICKS = 512  # also how long the configuration datagram is waited for
 STATED_WINDOW_TICKS = 64
-PARTS = 4  # of a window: an integrated output taken for a rate ramps from one to the next
+PARTS = 4  # of a window; one mean alone could hit 1 g by chance
 PATIENCE_TICKS = TICK_HZ
 CLOSE_G = (0.88, 1.12)  # an increment taken for an acceleration is off by 1.255 times a power of 2
 PLAUSIBLE_G = (0.6, 1.7)  # the neighbouring ranges give 0.5 and 2
@@ -86,6 +87,8 @@ class GravityGate:
 
     def _fit_range(self, readings: list[Reading]) -> bool:
         """Adopt the range, of those allowed, at which every part of the window reads 1 g."""
+        if _is_ramp(readings):
+            return False
         size = len(readings) // PARTS
         parts_g = [_magnitude_g(readings[part * size :][:size]) for part in range(PARTS)]
         read_at_g = self.configuration.acc_ranges_g[0]
@@ -144,3 +147,10 @@ def _magnitude_g(readings: list[Reading]) -> float:
     """Of the mean, in which vibration cancels."""
     sums = map(sum, zip(*[reading.acc_mps2 for reading in readings], strict=True))
     return math.hypot(*sums) / len(readings) / G_MPS2
+
+
+def _is_ramp(readings: list[Reading]) -> bool:
+    """Gravity drives an integrated output one way, slowly enough to pass for 1 g at some range."""
+    vertical = max(range(3), key=lambda axis: abs(readings[0].acc_mps2[axis]))
+    steps = [b.acc_mps2[vertical] - a.acc_mps2[vertical] for a, b in pairwise(readings)]
+    return min(steps) > 0.0 or max(steps) < 0.0
