@@ -55,11 +55,13 @@ class Frame:
 def project(
     range_mm: NDArray[np.uint32],
     reflectivity: NDArray[np.uint8],
-    stamps_ns: NDArray[np.uint64],
+    offsets_s: NDArray[np.float32],
     directions: NDArray[np.float32],
     origins_m: NDArray[np.float32],
-) -> tuple[NDArray[np.float32], NDArray[np.float64], NDArray[np.uint8]]:
+    inside_mm: float,
+) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.uint8]]:
     """Position, time and reflectivity of each pixel, of [column, beam], that has a return.
 
-    A point is `origins_m + range_mm * directions`, whose x, y and z are padded to four.
+    A point is `origins_m[column] + (range_mm - inside_mm) * directions[column, beam]`. Vectors are
+    read four wide, so each origin has a number of padding, and so has the flattened `directions`.
     """

@@ -13,6 +13,8 @@ from cython_ext.simd cimport wide_void
 
 cdef extern from *:
     """
+    typedef float navcore_quad __attribute__((vector_size(16), aligned(4), may_alias));
+
     #if defined(__x86_64__)
     #include <immintrin.h>
     #define navcore_can_fold() __builtin_cpu_supports("pclmul")
@@ -36,6 +38,7 @@ cdef extern from *:
     #define navcore_fold(crc, data, blocks, powers, out)
     #endif
     """
+    ctypedef float Quad "navcore_quad"  # x, y, z and padding
     bint can_fold "navcore_can_fold"() noexcept nogil
     void fold "navcore_fold"(
         uint64_t crc, const uint8_t* data, Py_ssize_t blocks, const uint64_t* powers, uint8_t* out
@@ -51,6 +54,7 @@ cdef enum:
     BLOCK_BYTES = 64
     CRC_BYTES = 8
     LIDAR_PACKET_TYPE = 1
+    MAX_BEAMS = 256
 
 cdef uint64_t POLYNOMIAL = 0xC96C5795D7870F42ULL
 cdef uint64_t[16][256] SLICES  # [k][b]: the remainder of byte b followed by k zero bytes
@@ -175,7 +179,7 @@ cdef class Layout:
     cdef Py_ssize_t header_bytes, column_bytes, pixels_at, status_at
 
     def __cinit__(self, Profile profile, int beams, int columns, int columns_per_packet):
-        if not (0 < beams < 65536 and 0 < columns_per_packet <= columns < 65536):
+        if not (0 < beams <= MAX_BEAMS and 0 < columns_per_packet <= columns < 65536):
             raise ValueError("no sensor has these numbers of beams and columns")
         self.profile, self.beams = profile, beams
         self.columns, self.columns_per_packet = columns, columns_per_packet
@@ -292,55 +296,73 @@ cdef class Frame:
 def project(
     const uint32_t[:, ::1] range_mm not None,
     const uint8_t[:, ::1] reflectivity not None,
-    const uint64_t[::1] stamps_ns not None,
-    const float[:, :, ::1] directions not None,
-    const float[:, :, ::1] origins_m not None,
+    const float[::1] offsets_s not None,
+    const float[::1] directions not None,
+    const float[:, ::1] origins_m not None,
+    float inside_mm,
 ):
-    cdef Py_ssize_t m, count = 0, columns = range_mm.shape[0], beams = range_mm.shape[1]
+    cdef Py_ssize_t m, columns = range_mm.shape[0], beams = range_mm.shape[1]
     if not (
-        columns == reflectivity.shape[0] == directions.shape[0] == origins_m.shape[0]
-        and beams == reflectivity.shape[1] == directions.shape[1] == origins_m.shape[1]
-        and columns == stamps_ns.shape[0]
-        and directions.shape[2] == origins_m.shape[2] == 4
+        columns == reflectivity.shape[0] == offsets_s.shape[0] == origins_m.shape[0]
+        and beams == reflectivity.shape[1] <= MAX_BEAMS
+        and directions.shape[0] == 3 * columns * beams + 1
+        and origins_m.shape[1] == 4
     ):
-        raise ValueError(f"every array must have {columns} columns of {beams} beams")
-    size = columns * beams
-    arrays = np.empty((size, 3), np.float32), np.empty(size), np.empty(size, np.uint8)
+        raise ValueError(f"the arrays do not all fit {columns} columns of {beams} beams")
+    size = columns * beams + 1  # a point is stored four wide
+    arrays = np.empty((size, 3), np.float32), np.empty(size, np.float32), np.empty(size, np.uint8)
     cdef float[:, ::1] xyz_m = arrays[0]
-    cdef double[::1] time_s = arrays[1]
+    cdef float[::1] offset_s = arrays[1]
     cdef uint8_t[::1] intensity = arrays[2]
+    cdef Cloud cloud = Cloud(&xyz_m[0, 0], &offset_s[0], &intensity[0], 0)
     with nogil:
         for m in range(columns):
-            count += project_column(
-                &range_mm[m, 0], &reflectivity[m, 0], beams,
-                &directions[m, 0, 0], &origins_m[m, 0, 0], stamps_ns[m] / 1e9,
-                &xyz_m[count, 0], &time_s[count], &intensity[count],
+            project_column(
+                &range_mm[m, 0], &reflectivity[m, 0], &directions[3 * m * beams], beams,
+                quad(&origins_m[m, 0])[0], inside_mm, offsets_s[m], &cloud,
             )
-    return arrays[0][:count], arrays[1][:count], arrays[2][:count]
+    return arrays[0][: cloud.count], arrays[1][: cloud.count], arrays[2][: cloud.count]
 
 
-cdef inline Py_ssize_t project_column(
+cdef struct Cloud:
+    float* xyz_m
+    float* offset_s
+    uint8_t* intensity
+    Py_ssize_t count
+
+
+cdef inline Quad* quad(const float* first) noexcept nogil:
+    return <Quad*>first
+
+
+cdef wide_void project_column(
     const uint32_t* range_mm,
     const uint8_t* reflectivity,
+    const float* directions,  # beams x 3, and one more
     Py_ssize_t beams,
-    const float* directions,  # beams x 4, in metres per millimetre
-    const float* origins_m,  # beams x 4
-    double time_s,
-    float* xyz_m_out,
-    double* time_s_out,
-    uint8_t* intensity_out,
+    Quad origin_m,
+    float inside_mm,
+    float offset_s,
+    Cloud* cloud_out,
 ) noexcept nogil:
-    """Return the number of points. A pixel without a return is overwritten, to spare a branch."""
-    cdef float[4] point  # four wide, so that a point is one vector operation
-    cdef Py_ssize_t i, axis, count = 0
-    cdef int distance_mm
+    cdef float[MAX_BEAMS] outside_mm
+    cdef float* xyz_m = cloud_out.xyz_m + 3 * cloud_out.count
+    cdef float* offsets_s = cloud_out.offset_s + cloud_out.count
+    cdef uint8_t* intensity = cloud_out.intensity + cloud_out.count
+    cdef Py_ssize_t i, count = 0
+    cdef int returns = 0
     for i in range(beams):
-        distance_mm = range_mm[i]
-        for axis in range(4):
-            point[axis] = origins_m[4 * i + axis] + <float>distance_mm * directions[4 * i + axis]
-        memcpy(xyz_m_out + 3 * count, point, 3 * sizeof(float))
-        intensity_out[count] = reflectivity[i]
-        count += distance_mm != 0
-    for i in range(count):
-        time_s_out[i] = time_s
-    return count
+        outside_mm[i] = <int>range_mm[i] - inside_mm
+        offsets_s[i] = offset_s
+        returns += range_mm[i] != 0
+    cloud_out.count += returns
+    if returns == beams:
+        memcpy(intensity, reflectivity, beams)
+        for i in range(beams):
+            quad(xyz_m + 3 * i)[0] = origin_m + quad(directions + 3 * i)[0] * outside_mm[i]
+        return
+    # Gaps are too irregular to branch on: a pixel without a return is written and overwritten.
+    for i in range(beams):
+        quad(xyz_m + 3 * count)[0] = origin_m + quad(directions + 3 * i)[0] * outside_mm[i]
+        intensity[count] = reflectivity[i]
+        count += range_mm[i] != 0

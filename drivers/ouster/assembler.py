@@ -52,9 +52,9 @@ class ScanAssembler:
         self._column_s = metadata.frame_s / layout.columns
         frame_packets = math.ceil(metadata.window_columns / layout.columns_per_packet)
         self._patience = min(REORDER_PACKETS, math.ceil(frame_packets / 2))
-        self._has_footer = layout.profile != Profile.LEGACY
+        self._has_header = layout.profile != Profile.LEGACY
         self._has_crc = False
-        self._init_id = metadata.init_id
+        self._init_id = metadata.init_id if self._has_header else 0
         self._accepted = 0
         self._open: dict[_FrameKey, _OpenFrame] = {}
         self._closed_start_s: dict[_FrameKey, float] = {}
@@ -79,7 +79,7 @@ class ScanAssembler:
         return out
 
     def _take_lidar(self, packet: bytes) -> None:
-        if self._has_footer and not self._passes_crc(packet):
+        if self._has_header and not self._passes_crc(packet):
             return self._discard(packet, "bad CRC")
         if (header := self._layout.header(packet)) is None:
             return self._discard(packet, "malformed")
@@ -117,18 +117,27 @@ class ScanAssembler:
 
     def _frame_for(self, key: _FrameKey, start_s: float) -> _OpenFrame | None:
         """Without a CRC an id may be damaged, so the time at which the turn began must agree."""
-        tolerance_s = self.metadata.frame_s / 2
         if turn := self._open.get(key):
-            if abs(start_s - turn.start_s) < tolerance_s or not _is_stray(turn.frame):
+            if self._is_same_turn(start_s, turn.start_s) or not self._is_misnumbered(key):
                 return turn
             self._close(key)
-        if abs(start_s - self._closed_start_s.get(key, math.inf)) < tolerance_s:
+        if self._is_same_turn(start_s, self._closed_start_s.get(key, math.inf)):
             return None
         if len(self._open) == MAX_OPEN_FRAMES:
             self._close(min(self._open, key=lambda other: self._open[other].frame.packets))
         frame = Frame(self._layout, self.metadata.column_window[0], self.metadata.window_columns)
         self._open[key] = turn = _OpenFrame(frame, start_s)
         return turn
+
+    def _is_same_turn(self, start_s: float, other_start_s: float) -> bool:
+        return abs(start_s - other_start_s) < self.metadata.frame_s / 2
+
+    def _is_misnumbered(self, key: _FrameKey) -> bool:
+        """If it is not, a disagreement about its time is a step of the clock."""
+        turn = self._open[key]
+        others_s = [other.start_s for other in self._open.values() if other is not turn]
+        others_s += self._closed_start_s.values()
+        return _is_stray(turn.frame) or any(self._is_same_turn(turn.start_s, s) for s in others_s)
 
     def _close_overdue(self) -> None:
         for key in [key for key, turn in self._open.items() if turn.deadline < self._accepted]:

@@ -1,9 +1,10 @@
 """The sensor's JSON description of itself, in the flat layout or the nested one."""
 
+import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
@@ -60,6 +61,14 @@ class _Keys(Struct, kw_only=True):
     image_rev: str = ""
 
 
+class Rays(NamedTuple):
+    """In the sensor frame, and laid out as `project` takes them."""
+
+    directions: NDArray[np.float32]  # of each pixel, in metres per millimetre of range
+    origins_m: NDArray[np.float32]  # of each column's beams
+    inside_mm: float  # the part of each range that lies before the beam's origin
+
+
 @dataclass(frozen=True, kw_only=True)
 class Metadata:
     name: str  # of the file, for messages
@@ -81,27 +90,22 @@ class Metadata:
         return (last - first) % self.layout.columns + 1
 
     @cached_property
-    def rays(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-        """In the sensor frame: each pixel's metres per millimetre of range, and where it starts.
-
-        The shapes are [column, beam, 4], since `project` wants x, y and z padded.
-        """
-        columns = self.layout.columns
-        encoder = 2 * np.pi * (1 - np.arange(columns)[:, None] / columns)
-        azimuth, altitude = encoder - np.radians(self.azimuths_deg), np.radians(self.altitudes_deg)
-        outward_mm, up_mm = self.beam_origin_mm
-        directions, origins_mm = np.zeros((2, *azimuth.shape, 4))
-        directions[..., 0] = np.cos(azimuth) * np.cos(altitude)
-        directions[..., 1] = np.sin(azimuth) * np.cos(altitude)
-        directions[..., 2] = np.sin(altitude)
-        origins_mm[..., 0] = outward_mm * np.cos(encoder)
-        origins_mm[..., 1] = outward_mm * np.sin(encoder)
-        origins_mm[..., 2:] = up_mm, 1.0
-        origins_mm -= np.hypot(outward_mm, up_mm) * directions  # a range includes this stretch
-        to_sensor_m = 1e-3 * np.reshape(self.lidar_to_sensor, (4, 4)).T
-        return (
-            (directions @ to_sensor_m).astype(np.float32),
-            (origins_mm @ to_sensor_m).astype(np.float32),
+    def rays(self) -> Rays:
+        azimuth, altitude = -np.radians(self.azimuths_deg), np.radians(self.altitudes_deg)
+        level = np.cos(altitude)
+        directions = np.c_[np.cos(azimuth) * level, np.sin(azimuth) * level, np.sin(altitude)]
+        encoder = -2 * np.pi * np.arange(self.layout.columns) / self.layout.columns
+        lidar_head = np.tile(np.eye(4), (len(encoder), 1, 1))
+        lidar_head[:, 0, 0] = lidar_head[:, 1, 1] = np.cos(encoder)
+        lidar_head[:, 1, 0], lidar_head[:, 0, 1] = np.sin(encoder), -np.sin(encoder)
+        head_beam = np.eye(4)
+        head_beam[[0, 2], 3] = self.beam_origin_mm
+        sensor_beam = np.reshape(self.lidar_to_sensor, (4, 4)) @ lidar_head @ head_beam
+        axes_m = 1e-3 * sensor_beam.mT
+        return Rays(
+            np.append(directions @ axes_m[:, :3, :3], 0.0).astype(np.float32),
+            np.ascontiguousarray(axes_m[:, 3], np.float32),
+            math.hypot(*self.beam_origin_mm),
         )
 
 

@@ -13,8 +13,9 @@ from drivers.ouster.metadata import Metadata
 class Points:
     """The pixels that have a return, column by column."""
 
+    start_s: float  # of the scan's first valid column, on the sensor's clock
     xyz_sensor_m: NDArray[np.float32]  # [point, 3]: forward, left, up
-    time_s: NDArray[np.float64]  # on the sensor's clock
+    offset_s: NDArray[np.float32]  # each point's time after `start_s`
     intensity: NDArray[np.uint8]  # the sensor's reflectivity
 
 
@@ -62,5 +63,9 @@ class Scan:
 
     def points(self, echo: int = 0) -> Points:
         """`echo` is 1 for the second return of the dual profile."""
-        pixels = self.range_mm[echo], self.reflectivity[echo]
-        return Points(*project(*pixels, self.stamps_ns, *self.metadata.rays))
+        start_ns = self.stamps_ns[self.is_valid.argmax()]
+        offsets_s = (self.stamps_ns - start_ns).view(np.int64).astype(np.float32) / 1e9
+        arrays = project(
+            self.range_mm[echo], self.reflectivity[echo], offsets_s, *self.metadata.rays
+        )
+        return Points(int(start_ns) / 1e9, *arrays)

@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+
+from tests.drivers.ouster.rig import CAPTURES, Capture, assemble, assert_same_as_sdk, stream
+
+
+@pytest.mark.parametrize("name", CAPTURES)
+def test_real_pixels_and_points_are_those_of_the_sdk(real_data, name):
+    capture = Capture(real_data, name)
+    scan = assemble(capture.metadata, capture.packets)[1][0]
+    assert_same_as_sdk(scan, capture.text, capture.packets)
+    mean_m = scan.points().xyz_sensor_m.mean(axis=0, dtype=np.float64)
+    assert mean_m == pytest.approx(capture.expected["first_complete_frame"]["mean_xyz_m"], abs=2e-5)
+
+
+def test_lost_columns_give_no_points():
+    metadata, packets = stream(1)
+    (scan,) = assemble(metadata, packets[1:])[1]
+    points = scan.points()
+    assert len(points.xyz_sensor_m) == scan.returns == (512 - 16) * 16
+    assert (points.start_s, points.offset_s.min()) == (20.003125, 0.0)

@@ -1,0 +1,75 @@
+import math
+
+import numpy as np
+import pytest
+from ouster.sdk import core
+
+from drivers.ouster.metadata import parse_metadata
+from hil.emulators.ouster import OusterEmulator
+from tests.drivers.ouster.rig import PROFILES, assemble, assert_same_as_sdk, sdk_packet
+
+START_S = 1_400_000_000.25
+
+
+def scans_of(sensor):
+    return assemble(parse_metadata(sensor.metadata_json, "os1.json"), sensor.send(math.inf))[1]
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_the_sdk_accepts_its_packets_and_sees_the_street(profile):
+    sensor = OusterEmulator(START_S, START_S + 0.1, profile=profile, udp_port_lidar=7777)
+    info, packets = core.SensorInfo(sensor.metadata_json), sensor.send(math.inf)
+    layout = core.PacketFormat(info)
+    assert (len(packets), info.config.udp_port_lidar) == (64, 7777)
+    for packet in map(sdk_packet, packets):
+        assert packet.validate(info, layout) == core.PacketValidationFailure.NONE
+        assert profile == "LEGACY" or layout.crc(packet.buf) == layout.calculate_crc(packet.buf)
+    (scan,) = assemble(parse_metadata(sensor.metadata_json, "os1.json"), packets)[1]
+    assert_same_as_sdk(scan, sensor.metadata_json, packets)
+    xyz_m = scan.points().xyz_sensor_m
+    # The scene is measured from the lidar's centre, 36 mm above the sensor frame's origin.
+    assert xyz_m.min(axis=0) == pytest.approx([-40.0, -8.0, -1.8 + 0.036], abs=0.02)
+
+
+def test_a_ray_caster_gets_each_turn_and_its_points_lie_along_the_directions():
+    asked_s, ranges_m = [], np.full((512, 32), 50.0)
+    ranges_m[0, :3] = math.nan, math.inf, -1.0
+
+    def ranges(start_s):
+        asked_s.append(start_s - START_S)
+        return ranges_m
+
+    sensor = OusterEmulator(START_S, START_S + 0.1, beams=32, mode="512x20", ranges=ranges)
+    xyz_m = scans_of(sensor)[1].points().xyz_sensor_m
+    assert asked_s == pytest.approx([0.0, 0.05], abs=1e-6)
+    assert np.abs(xyz_m - 50 * sensor.directions.reshape(-1, 3)[3:]).max() < 0.05
+
+
+def test_each_packet_leaves_when_its_drifting_clock_says():
+    sensor = OusterEmulator(START_S, START_S + 1.0, beams=16, drift_ppm=200.0)
+    layout = parse_metadata(sensor.metadata_json, "os1.json").layout
+    assert sensor.send(START_S) == []
+    sent = 0
+    while (time_s := sensor.next_s) < math.inf:
+        (packet,) = sensor.send(time_s)
+        uptime_s = layout.header(packet)[-1] / 1e9
+        assert uptime_s - 20.0 == pytest.approx((time_s - START_S) * 1.0002, abs=1e-6)
+        sent += 1
+    assert sent == 640
+
+
+@pytest.mark.parametrize(("time_base", "ahead_of_utc_s"), [("utc", 0), ("gps", 18), ("tai", 37)])
+def test_a_synchronised_clock_counts_from_1970(time_base, ahead_of_utc_s):
+    (scan,) = scans_of(OusterEmulator(START_S, START_S + 0.1, beams=16, time_base=time_base))
+    utc_ns = 1_715_964_782_250_000_000  # 2024-05-17 16:53:02.25
+    assert scan.stamps_ns[0] == utc_ns + ahead_of_utc_s * 10**9
+
+
+def test_a_power_cycle_restarts_the_clock_and_the_frames_under_a_new_init_id():
+    sensor = OusterEmulator(START_S, START_S + 9.0, beams=16)
+    layout = parse_metadata(sensor.metadata_json, "os1.json").layout
+    serial_number, init_id, *rest = layout.header(sensor.send(START_S + 0.25)[0])
+    sensor.power_cycle()
+    assert sensor.send(START_S + 5.0) == []
+    (packet,) = sensor.send(START_S + 5.002)
+    assert layout.header(packet) == (serial_number, init_id + 1, *rest)
