@@ -1,40 +1,79 @@
-"""The configuration file: the navigator's settings, and where each source's data is."""
+"""The configuration file: the navigator's settings, and where each source's data comes from."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 import msgspec
 import tomli_w
-from msgspec import Meta
-from msgspec.structs import replace
+from msgspec import Meta, Struct
+from msgspec.structs import asdict, replace
 
 from drivers.axes import flu_from
+from drivers.can.settings import CanSettings
 from drivers.errors import InputError
 from drivers.formats.toml import load_toml
+from drivers.gnss.settings import ReceiverSettings
+from drivers.ntrip.settings import NtripSettings
+from drivers.ouster.settings import LidarSettings
+from drivers.outputs.settings import NmeaOutput, UdpOutput
+from drivers.stim300.settings import Stim300Settings
 from navcore import settings
 from navcore.measurements import MAX_TIME_S
 
-FileName: TypeAlias = Annotated[str, Meta(min_length=1)]
+Name: TypeAlias = Annotated[str, Meta(min_length=1)]
 TimeOffset: TypeAlias = Annotated[float, Meta(ge=-MAX_TIME_S, le=MAX_TIME_S)]
+S = TypeVar("S", bound=Struct)
+
+MOST_LIVE_OFFSET_S = 0.9
+_FILE_KEYS = frozenset({"file", "dbc", "metadata", "ca_file", "password_file"})
 
 
 class ImuConfig(settings.ImuSettings, frozen=True, kw_only=True):
-    file: FileName
+    file: Name | None = None
+    device: Name | None = None
     axes: str = "FLU"
     time_offset_s: TimeOffset = 0.0
+    wait_s: Annotated[float, Meta(ge=0.005, le=0.5)] = 0.025  # for the sample that ends a tick
+    stim300: Stim300Settings | None = None
 
     def __post_init__(self) -> None:
         flu_from(self.axes)
+        _check_source(self)
 
 
 class GnssConfig(settings.GnssSettings, frozen=True, kw_only=True):
-    file: FileName
+    file: Name | None = None
+    device: Name | None = None
     time_offset_s: TimeOffset = 0.0
+    receiver: ReceiverSettings | None = None
+    ntrip: NtripSettings | None = None
+
+    def __post_init__(self) -> None:
+        _check_source(self)
+        if self.device and self.time_offset_s:
+            raise ValueError("time_offset_s must be 0 with a device, which gives GPS time")
 
 
 class WheelConfig(settings.WheelSettings, frozen=True, kw_only=True):
-    file: FileName
+    file: Name | None = None
+    device: Name | None = None
     time_offset_s: TimeOffset = 0.0
+    can: CanSettings | None = None
+
+    def __post_init__(self) -> None:
+        _check_source(self)
+        if self.device and not self.can:
+            raise ValueError("a device needs a [wheels.can] table that names its signals")
+
+
+class OutputConfig(settings.OutputSettings, frozen=True, kw_only=True):
+    udp: UdpOutput | None = None
+    nmea: NmeaOutput | None = None
+
+
+class RecordingConfig(settings.Section, frozen=True, kw_only=True):
+    enabled: bool = True
+    lidar: bool = True
 
 
 class Config(settings.Section, frozen=True, kw_only=True):
@@ -42,10 +81,22 @@ class Config(settings.Section, frozen=True, kw_only=True):
     imu: ImuConfig
     gnss: GnssConfig
     wheels: WheelConfig | None = None
+    lidar: LidarSettings | None = None
     vehicle: settings.VehicleSettings = settings.VehicleSettings()
     rates: settings.RateSettings = settings.RateSettings()
     integrity: settings.IntegritySettings = settings.IntegritySettings()
-    output: settings.OutputSettings = settings.OutputSettings()
+    output: OutputConfig = OutputConfig()
+    recording: RecordingConfig = RecordingConfig()
+
+    def __post_init__(self) -> None:
+        for key, source in (("gnss", self.gnss), ("wheels", self.wheels)):
+            if source and bool(source.device) != self.is_live:
+                named = "a device" if self.is_live else "a file"
+                raise ValueError(f"imu names {named}, so {key} must too")
+
+    @property
+    def is_live(self) -> bool:
+        return self.imu.device is not None
 
     def navigator_settings(self) -> settings.Settings:
         return settings.Settings(
@@ -59,27 +110,38 @@ class Config(settings.Section, frozen=True, kw_only=True):
         )
 
 
-Source = TypeVar("Source", ImuConfig, GnssConfig, WheelConfig)
+def _check_source(source: ImuConfig | GnssConfig | WheelConfig) -> None:
+    if (source.file is None) == (source.device is None):
+        raise ValueError("needs either file, for a replay, or device, for a live run")
+    if source.device and not source.device.isprintable():
+        raise ValueError(f"device cannot be {source.device!r}")
+    if source.device and abs(source.time_offset_s) > MOST_LIVE_OFFSET_S:
+        raise ValueError(f"time_offset_s must be within {MOST_LIVE_OFFSET_S} s with a device")
 
 
 def load_config(path: Path) -> Config:
     """File names come back absolute."""
-    config = load_toml(path, Config)
-
-    def located(key: str, source: Source) -> Source:
-        if min(source.file) < " ":  # as in "data\new.csv", which has a line feed
-            raise InputError(f"{path}: {key}.file: cannot be {source.file!r}. Write / for each \\.")
-        return replace(source, file=str(path.absolute().parent / source.file))
-
-    wheels = located("wheels", config.wheels) if config.wheels else None
-    imu, gnss = located("imu", config.imu), located("gnss", config.gnss)
-    return replace(config, imu=imu, gnss=gnss, wheels=wheels)
+    return _located(load_toml(path, Config), path, "")
 
 
-def save_config(config: Config, path: Path) -> None:
+def _located(table: S, path: Path, prefix: str) -> S:
+    changes: dict[str, object] = {}
+    for key, value in asdict(table).items():
+        if isinstance(value, Struct):
+            changes[key] = _located(value, path, f"{prefix}{key}.")
+        elif key in _FILE_KEYS and value:
+            if min(value) < " ":  # as in "data\new.csv", which has a line feed
+                raise InputError(
+                    f"{path}: {prefix}{key}: cannot be {value!r}. Write / for each \\."
+                )
+            changes[key] = str(path.absolute().parent / value)
+    return replace(table, **changes)
+
+
+def config_text(config: Config) -> str:
     """With every default spelled out, so that the run can be repeated."""
     text = tomli_w.dumps(_without_none(msgspec.to_builtins(config)))
-    path.write_text(text, encoding="utf-8", errors="replace")
+    return text.encode(errors="replace").decode()  # a folder's name need not be Unicode
 
 
 def _without_none(table: dict[str, Any]) -> dict[str, Any]:

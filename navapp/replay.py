@@ -15,10 +15,11 @@ from drivers.formats.results import (
     RESULT_FILES,
     SUMMARY_FILE,
     ResultsWriter,
+    write_summary,
 )
 from drivers.formats.staging import staged
 from hil.withholding import Withholding
-from navapp.config import Config, save_config
+from navapp.config import Config, GnssConfig, WheelConfig, config_text
 from navcore import Navigator, Summary
 from navcore.measurements import Measurement
 
@@ -35,7 +36,7 @@ class Outages(NamedTuple):
 
 class Replayed(NamedTuple):
     summary: Summary
-    faults: list[str]  # the first unreadable row of each file
+    faults: list[str]  # to warn of
 
 
 def replay(
@@ -45,7 +46,7 @@ def replay(
     on_tick: Callable[[float], None] = lambda time_s: None,
 ) -> Replayed:
     """A run that is refused or interrupted leaves the folder's earlier results as they were."""
-    files = _open_files(config)
+    files = open_files(config)
     _refuse_to_overwrite(files, folder)
     streams: list[Iterable[Measurement]] = list(files)
     withholding = _withholding(config, outages) if outages else None
@@ -53,7 +54,7 @@ def replay(
         streams[1] = _withheld(files[1], withholding)
 
     with staged(folder, SUMMARY_FILE, (REPORT_FILE,)) as stage, ResultsWriter(stage) as results:
-        save_config(config, stage / RESOLVED_CONFIG_FILE)
+        (stage / RESOLVED_CONFIG_FILE).write_text(config_text(config), encoding="utf-8")
         navigator = Navigator(config.navigator_settings(), on_record=results.write_record)
         measurements = in_arrival_order(streams)
         # Navigating and writing take turns in batches, which keeps each one's code in the cache.
@@ -65,19 +66,39 @@ def replay(
             for cause, count in file.dropped.items():
                 navigator.count_dropped(file.source, cause, count)
         summary = navigator.finish()
-        results.write_summary(
-            msgspec.to_builtins({**msgspec.structs.asdict(summary), "withheld_gnss": withholding})
-        )
-    return Replayed(summary, [f"{f.path}, {f.first_fault}" for f in files if f.first_fault])
+        written = {**msgspec.structs.asdict(summary), "withheld_gnss": withholding}
+        write_summary(stage, msgspec.to_builtins(written))
+    faults = [f"{f.path}, {f.first_fault}. Such rows were dropped" for f in files if f.first_fault]
+    return Replayed(summary, faults)
 
 
-def _open_files(config: Config) -> list[SensorFile]:
-    imu, gnss, wheels = config.imu, config.gnss, config.wheels
-    return [
-        ImuFile(Path(imu.file), imu.time_offset_s, imu.axes),
-        GnssFile(Path(gnss.file), gnss.time_offset_s),
-        *([WheelFile(Path(wheels.file), wheels.time_offset_s)] if wheels else []),
-    ]
+def open_files(config: Config) -> list[SensorFile]:
+    imu = ImuFile(Path(str(config.imu.file)), config.imu.time_offset_s, config.imu.axes)
+    return [imu, _open_gnss(config.gnss), *([_open_wheels(config.wheels)] if config.wheels else [])]
+
+
+def _open_gnss(gnss: GnssConfig) -> SensorFile:
+    path = Path(str(gnss.file))
+    try:
+        return GnssFile(path, gnss.time_offset_s)
+    except InputError:
+        from drivers.formats.captures import ReceiverCapture
+
+        if not ReceiverCapture.matches(path):
+            raise
+        return ReceiverCapture(path, gnss.time_offset_s)
+
+
+def _open_wheels(wheels: WheelConfig) -> SensorFile:
+    path = Path(str(wheels.file))
+    try:
+        return WheelFile(path, wheels.time_offset_s)
+    except InputError:
+        from drivers.formats.captures import CandumpCapture
+
+        if not CandumpCapture.matches(path):
+            raise
+        return CandumpCapture(path, wheels.time_offset_s, wheels.can)
 
 
 def _refuse_to_overwrite(files: list[SensorFile], folder: Path) -> None:
@@ -88,7 +109,7 @@ def _refuse_to_overwrite(files: list[SensorFile], folder: Path) -> None:
 
 
 def _withholding(config: Config, outages: Outages) -> Withholding:
-    first = next(iter(GnssFile(Path(config.gnss.file), config.gnss.time_offset_s)))
+    first = next(iter(_open_gnss(config.gnss)))
     return Withholding(first.time_s + outages.after_s, outages.outage_s, outages.period_s)
 
 

@@ -1,8 +1,9 @@
 """What the commands say to a person."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from navcore import Summary
 
@@ -55,3 +56,22 @@ def describe_run(summary: Summary) -> str:
     if summary.imu_gaps:
         lines.append(f"  Gaps in the IMU data: {summary.imu_gaps}.")
     return "\n".join(lines)
+
+
+def describe_timing(account: Mapping[str, Any]) -> str:
+    line = f"{account['ticks']} ticks, {account['missed_deadlines']} of them late"
+    if account["latency_p99_ms"] is not None:
+        line += f"; 99 % out within {account['latency_p99_ms']:g} ms of their IMU sample"
+    if account["cpu_cores"] is not None:
+        line += f"; {account['cpu_cores']:.2f} of a core"
+    return f"{line}."
+
+
+def describe_capture(found: Mapping[str, Any]) -> str:
+    lines = [f"  {name:<24}{count:>10}" for name, count in found["messages"].items()]
+    lines.append(f"  {'bytes discarded':<24}{found['discarded_bytes']:>10}")
+    if "frames" in found:
+        lines.append(f"  {'complete frames':<24}{len(found['frames']):>10}")
+        lines.append(f"  {'incomplete frames':<24}{found['incomplete_frames']:>10}")
+    notes = (f"Note: {notice}." for notice in found["notices"])
+    return "\n".join([f"Kind: {found['kind']}", *lines, *notes])

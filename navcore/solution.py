@@ -1,6 +1,8 @@
 """What comes out of the navigator."""
 
+import math
 from enum import StrEnum
+from typing import Self
 
 from msgspec import Struct
 
@@ -56,6 +58,17 @@ class Solution(Struct, frozen=True, kw_only=True, gc=False):
     pl_cross_m: float
     status: Status
     events: tuple[Event, ...] = ()
+
+    @classmethod
+    def unknown(cls, time_s: float) -> Self:
+        """An alert that claims nothing."""
+        nan, inf = math.nan, math.inf
+        return cls(
+            time_s=time_s, lat_deg=nan, lon_deg=nan, height_m=nan, vel_enu_mps=(nan, nan, nan),
+            roll_deg=nan, pitch_deg=nan, heading_deg=nan,
+            sigma_along_m=inf, sigma_cross_m=inf, pl_along_m=inf, pl_cross_m=inf,
+            status=Status.ALERT,
+        )  # fmt: skip
 
 
 class Verdict(StrEnum):

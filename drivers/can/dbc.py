@@ -8,32 +8,21 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
-from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from drivers.can.frames import EXTENDED, ID_BITS, MAX_STANDARD_ID, UnusableError
 from drivers.errors import InputError
-from drivers.formats.text import open_text
 
 if TYPE_CHECKING:
     from cantools.database.can import Message
     from cantools.database.can import Signal as Layout
 
-MAX_CHARACTERS = 30_000_000
 
 _MESSAGE = re.compile(r"\s*BO_\s+([0-9]{1,10})\s+(\w+)\s*:\s*([0-9]{1,4})")
 _SIGNAL = re.compile(r'\s*SG_\s+(\w+)(?:\s+(\w+))?\s*:([^"]*)(?:"([^"]*))?')
 _NOTE = re.compile(r"\s*(VAL_|SIG_VALTYPE_|SG_MUL_VAL_)\s+([0-9]{1,10})\s+(\w+)(.*)")
 _VALUE_NAME = re.compile(r'(-?[0-9]{1,20})\s*"([^"]*)"')
 _UNSENT_SIGNALS = "VECTOR__INDEPENDENT_SIG_MSG"
-
-
-def read_dbc(path: Path) -> str:
-    with open_text(path) as text:
-        content = text.read(MAX_CHARACTERS + 1)
-    if len(content) > MAX_CHARACTERS:
-        raise InputError(f"{path}: over {MAX_CHARACTERS:,} characters. Name a DBC file.")
-    return content
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

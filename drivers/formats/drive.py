@@ -37,16 +37,12 @@ class SensorFile(ABC):
     """One sensor's rows in time order. Rows that cannot be used are counted, never fatal."""
 
     source: ClassVar[str]
-    required: ClassVar[tuple[str, ...]]
 
     def __init__(self, path: Path, time_offset_s: float = 0.0) -> None:
-        """Check the header at once, so that a mistake shows before any work is done."""
         self.path = path
         self.time_offset_s = time_offset_s
         self.dropped: Counter[str] = Counter()
         self.first_fault: str | None = None
-        with open_table(path, self.required) as table:
-            self._read_header(table)
 
     def __iter__(self) -> Iterator[Measurement]:
         return chain.from_iterable(self._usable_blocks())
@@ -58,6 +54,22 @@ class SensorFile(ABC):
             yield rows
         if not usable:
             raise InputError(self._why_unusable())
+
+    @abstractmethod
+    def _readable_blocks(self) -> Iterator[list[Measurement]]: ...
+
+    @abstractmethod
+    def _why_unusable(self) -> str: ...
+
+
+class TableFile(SensorFile):
+    required: ClassVar[tuple[str, ...]]
+
+    def __init__(self, path: Path, time_offset_s: float = 0.0) -> None:
+        """Check the header at once, so that a mistake shows before any work is done."""
+        super().__init__(path, time_offset_s)
+        with open_table(path, self.required) as table:
+            self._read_header(table)
 
     def _readable_blocks(self) -> Iterator[list[Measurement]]:
         with open_table(self.path, self.required) as table:
@@ -83,14 +95,14 @@ class SensorFile(ABC):
             )
         return f"{self.path}: no rows below the header. Name a file with data."
 
-    def _read_header(self, table: Table) -> None:  # noqa: B027
+    def _read_header(self, table: Table) -> None:
         """Check the optional columns."""
 
     @abstractmethod
     def _measurements(self, times_s: list[float], block: Block) -> Iterator[Measurement]: ...
 
 
-class ImuFile(SensorFile):
+class ImuFile(TableFile):
     source = ImuSample.source
     required = IMU_COLUMNS
 
@@ -109,7 +121,7 @@ class ImuFile(SensorFile):
         return zip(forward, left, up, strict=True)
 
 
-class GnssFile(SensorFile):
+class GnssFile(TableFile):
     source = GnssFix.source
     required = (*POSITION_COLUMNS, "fix")
 
@@ -129,7 +141,7 @@ class GnssFile(SensorFile):
         )
 
 
-class WheelFile(SensorFile):
+class WheelFile(TableFile):
     source = WheelSpeed.source
     required = ("time_s",)
 

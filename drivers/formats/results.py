@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 SOLUTION_FILE, EVENTS_FILE = "solution.csv", "events.csv"
 INNOVATIONS_FILE, SUMMARY_FILE = "innovations.csv", "summary.json"
 RESOLVED_CONFIG_FILE, REPORT_FILE = "resolved.toml", "report.html"
+RECORDING_FILE, RECORDING_MAGIC = "recording.mcap", b"\x89MCAP0\r\n"
 RESULT_FILES = (SOLUTION_FILE, EVENTS_FILE, INNOVATIONS_FILE, SUMMARY_FILE)
 
 _SOLUTION_DECIMALS = {
@@ -49,7 +50,8 @@ class ResultsWriter:
         (folder / SUMMARY_FILE).unlink(missing_ok=True)
         self._solutions = self._begin(SOLUTION_FILE, SOLUTION_COLUMNS)
         self._innovations = self._begin(INNOVATIONS_FILE, INNOVATION_COLUMNS)
-        self._events = csv.writer(self._begin(EVENTS_FILE, EVENT_COLUMNS), lineterminator="\n")
+        self._event_file = self._begin(EVENTS_FILE, EVENT_COLUMNS)
+        self._events = csv.writer(self._event_file, lineterminator="\n")
 
     def __enter__(self) -> Self:
         return self
@@ -57,9 +59,15 @@ class ResultsWriter:
     def __exit__(self, *exception: object) -> None:
         self._files.close()
 
+    def flush(self) -> None:
+        for file in (self._solutions, self._event_file, self._innovations):
+            file.flush()
+
     def _begin(self, name: str, columns: tuple[str, ...]) -> TextIO:
         path = self._folder / name
-        file = self._files.enter_context(path.open("w", encoding="utf-8", newline=""))
+        file = self._files.enter_context(
+            path.open("w", encoding="utf-8", errors="replace", newline="")
+        )
         file.write(",".join(columns) + "\n")
         return file
 
@@ -82,9 +90,10 @@ class ResultsWriter:
         cells = (time, r.source, r.verdict, fixed_point_cells(numbers, _RECORD_CELLS))
         self._innovations.write(",".join(cells) + "\n")
 
-    def write_summary(self, summary: Mapping[str, object]) -> None:
-        text = json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2, allow_nan=False)
-        (self._folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8")
+
+def write_summary(folder: Path, summary: Mapping[str, object]) -> None:
+    text = json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2, allow_nan=False)
+    (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8")
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -13,7 +14,6 @@ from drivers.formats.text import open_text
 T = TypeVar("T", bound=msgspec.Struct)
 
 MAX_CHARACTERS = 1_000_000
-_KEEPS_CASE = frozenset({"file", "axes"})
 
 
 def load_toml(path: Path, record: type[T]) -> T:
@@ -32,7 +32,7 @@ def parse_toml(text: str, record: type[T], name: str) -> T:
             f"{name}: over the limit of {MAX_CHARACTERS:,} characters. Name a TOML file."
         )
     try:
-        tables = _lower_case(tomllib.loads(text))
+        tables = _lower_case(tomllib.loads(text), record)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name}: not TOML: {error}. Correct the syntax.") from None
     try:
@@ -41,17 +41,17 @@ def parse_toml(text: str, record: type[T], name: str) -> T:
         raise InputError(f"{name}: {_explain(str(error), record)}") from None
 
 
-def _lower_case(value: Any) -> Any:
+def _lower_case(value: Any, annotation: Any) -> Any:
+    """The keys, and the words from a fixed choice. Names of files, ports and signals stay."""
     if isinstance(value, dict):
-        lower = {
-            k.lower(): v if k.lower() in _KEEPS_CASE else _lower_case(v) for k, v in value.items()
-        }
+        fields = _fields(annotation)
+        lower = {k.lower(): _lower_case(v, fields.get(k.lower())) for k, v in value.items()}
         if len(lower) < len(value):
             raise ValueError(f"two of the keys {', '.join(value)} differ only in letter case")
         return lower
     if isinstance(value, list):
-        return [_lower_case(item) for item in value]
-    return value.lower() if isinstance(value, str) else value
+        return [_lower_case(item, annotation) for item in value]
+    return value.lower() if isinstance(value, str) and _words(annotation) else value
 
 
 def _explain(message: str, record: type) -> str:
@@ -79,6 +79,7 @@ def _parts(annotation: Any) -> list[Any]:
     return [annotation, *(part for inner in get_args(annotation) for part in _parts(inner))]
 
 
+@cache
 def _fields(annotation: Any) -> dict[str, Any]:
     structs = (
         p for p in _parts(annotation) if isinstance(p, type) and issubclass(p, msgspec.Struct)

@@ -31,6 +31,7 @@ class RunSummary(msgspec.Struct, frozen=True, kw_only=True):
     limits: Limits
     sources: dict[str, SourceCounts]
     withheld_gnss: Withholding | None = None
+    untimed_rows: int = 0  # of a live run that waited long for GPS time
 
     def __post_init__(self) -> None:
         if not all(0.0 < value < math.inf for value in msgspec.structs.astuple(self.limits)):
@@ -117,6 +118,8 @@ def read_run(folder: Path) -> Run:
     names = (*POSITION_COLUMNS, "heading_deg", "pl_along_m", "pl_cross_m")
     numbers, words = read_columns(path, names, ("status",))
     columns, status = as_arrays(numbers), np.array(words["status"], dtype=object)
+    if 0 < (first := summary.untimed_rows) < status.size:
+        columns, status = {name: cells[first:] for name, cells in columns.items()}, status[first:]
     in_order = np.diff(columns["time_s"], prepend=-np.inf) > 0.0
     for sound, fault in (
         (in_order, "time_s is missing or does not increase"),

@@ -8,7 +8,7 @@ from drivers.formats.toml import load_toml, parse_toml
 from hil.simulation.scenario import Scenario
 from hil.simulation.trajectory import Trajectory
 
-BUILT_IN: tuple[str, ...] = ("city", "creep", "highway", "parking-lot", "reverse")
+BUILT_IN: tuple[str, ...] = ("city", "creep", "highway", "parking-lot", "reverse", "tunnel")
 
 
 def load_scenario(name_or_path: str) -> Scenario:

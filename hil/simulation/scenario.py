@@ -4,7 +4,9 @@ import math
 from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta
+from msgspec.structs import replace
 
+from hil.bench.plan import Plan
 from navcore.imu_models import IMU_MODELS, ImuModel, ImuName
 from navcore.settings import Angle, Offset, Section
 
@@ -117,6 +119,7 @@ class Scenario(Section, frozen=True, kw_only=True):
     imu: Imu = Imu()
     gnss: Gnss = Gnss()
     wheels: Wheels | None = None
+    bench: Plan = Plan()
 
     def __post_init__(self) -> None:
         if self.duration_s > MAX_DURATION_S:
@@ -132,3 +135,18 @@ class Scenario(Section, frozen=True, kw_only=True):
     @property
     def duration_s(self) -> float:
         return math.fsum(leg.duration_s for leg in self.route)
+
+    def lasting(self, least_s: float) -> "Scenario":
+        """With the route, and its stretches, driven as often as it takes."""
+        lap_s = self.duration_s
+        laps = math.ceil(min(least_s, MAX_DURATION_S + 1.0) / lap_s)
+        if laps <= 1:
+            return self
+        stretches = [
+            replace(s, from_s=s.from_s + lap * lap_s, to_s=min(s.to_s, lap_s) + lap * lap_s)
+            for lap in range(laps)
+            for s in self.gnss.stretches
+            if s.from_s < lap_s
+        ]
+        gnss = replace(self.gnss, stretches=tuple(stretches))
+        return replace(self, route=self.route * laps, gnss=gnss)

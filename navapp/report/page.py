@@ -132,7 +132,10 @@ def _event_table(run: Run, events: Sequence[LoggedEvent]) -> Html:
         return note("No events were logged.")
     start_s = run.time_s[0] if run.time_s.size else events[0].time_s
     rows = [
-        (clock(e.time_s - start_s), f"{e.time_s:.2f}", e.event.replace("_", " "), e.source, e.cause)
+        (
+            clock(max(e.time_s - start_s, 0.0)),  # those before GPS time was known come first
+            *(f"{e.time_s:.2f}", e.event.replace("_", " "), e.source, e.cause),
+        )
         for e in events[:_MOST_EVENTS]
     ]
     listed = table(("Time", "GPS seconds", "Event", "Source", "Cause"), rows, "events")

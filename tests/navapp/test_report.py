@@ -9,7 +9,7 @@ import pymap3d
 import pytest
 
 from drivers.errors import InputError
-from drivers.formats.results import ResultsWriter
+from drivers.formats.results import ResultsWriter, write_summary
 from navapp.report import write_report
 from navapp.report.words import clock
 from navcore.solution import AidRecord, Event, Solution
@@ -79,7 +79,7 @@ def report(
             writer.write_solution(solution)
         for measurement in records:
             writer.write_record(measurement)
-        writer.write_summary({"limits": LIMITS, "sources": {}, **summary})
+        write_summary(folder, {"limits": LIMITS, "sources": {}, **summary})
     truth = None
     if truth_s is not None:
         truth, header = folder / "truth.csv", "time_s,lat_deg,lon_deg,height_m"

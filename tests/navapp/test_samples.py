@@ -8,7 +8,7 @@ import msgspec
 import pytest
 
 from hil.simulation import load_scenario
-from navapp.config import load_config, save_config
+from navapp.config import config_text, load_config
 
 
 def leaves(value, path=()):
@@ -27,7 +27,7 @@ def test_a_configuration_opens_whole_and_survives_saving(samples, tmp_path, name
         written[source]["file"] = str(path.parent / written[source]["file"])
     assert leaves(written).items() <= leaves(msgspec.to_builtins(config)).items()
     config.navigator_settings().check()
-    save_config(config, tmp_path / "saved.toml")
+    (tmp_path / "saved.toml").write_text(config_text(config))
     assert load_config(tmp_path / "saved.toml") == config
 
 

@@ -14,10 +14,10 @@ from drivers.can.candump import (
     looks_like_candump,
     read_speeds,
 )
-from drivers.can.dbc import read_dbc
 from drivers.can.decoder import WheelDecoder
 from drivers.can.frames import ERROR, EXTENDED, REMOTE
 from drivers.can.settings import CanSettings
+from drivers.formats.text import read_text
 from navcore.measurements import Direction
 
 LINE, FRAME = b"(12.500000) can0 0AA#25B5\n", LoggedFrame(12.5, "can0", 0xAA, b"\x25\xb5")
@@ -131,7 +131,7 @@ def test_a_real_log_gives_the_speeds_of_the_data_set(toyota):
         direction="GEAR_PACKET.GEAR",
         forward=("D", "S"),
     )
-    decoder = WheelDecoder(settings, read_dbc(toyota / "toyota.dbc"))
+    decoder = WheelDecoder(settings, read_text(toyota / "toyota.dbc"))
     readings = list(read_speeds([(toyota / "can.log").read_bytes()], decoder))
     rows = [(r.time_s - UNIX_AHEAD_OF_GPS_S, r.rear_left_mps, r.rear_right_mps) for r in readings]
     errors = abs(np.array(rows) - np.loadtxt(toyota / "wheels.csv", delimiter=",", skiprows=1))

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.can.dbc import read_dbc
 from drivers.can.decoder import WheelDecoder
 from drivers.can.frames import DAMAGED, ERROR, EXTENDED, REMOTE, pack
 from drivers.can.settings import CanSettings
 from drivers.device import Notice
 from drivers.errors import InputError
+from drivers.formats.text import read_text
 from drivers.formats.toml import parse_toml
 from navcore.measurements import Direction, WheelSpeed
 
@@ -214,7 +214,7 @@ VAL_ 1275 GONE 0 "off" 1 "on"
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-be"])
 def test_a_file_that_breaks_the_grammar_loads_in_any_encoding(tmp_path, encoding):
     (tmp_path / "car.dbc").write_text(QUIRKS, encoding=encoding, newline="\r\n")
-    decoder = decoder_for(read_dbc(tmp_path / "car.dbc"), speed="4wd_speed")
+    decoder = decoder_for(read_text(tmp_path / "car.dbc"), speed="4wd_speed")
     frames = pack(EXTENDED | 0x140639, b"\1\7") + pack(EXTENDED | 0x140639, b"\2\7")
     assert decoder.feed(frames, 0.0) == [WheelSpeed(0.0, 7.0)]
 

@@ -6,10 +6,10 @@ from contextlib import closing
 import cantools
 import pytest
 
-from drivers.can.dbc import read_dbc
 from drivers.can.decoder import WheelDecoder
 from drivers.can.link import CanLink
 from drivers.can.slcan import SlcanDecoder
+from drivers.formats.text import read_text
 from hil.emulators.can import CanEmulator
 from navcore.measurements import Direction, WheelSpeed
 
@@ -20,7 +20,7 @@ SIGNED = [WheelSpeed(n / 50, (n - 50) / 7) for n in range(100)]
 
 
 def decoder_for(emulator):
-    return WheelDecoder(emulator.settings, emulator.dbc_path and read_dbc(emulator.dbc_path))
+    return WheelDecoder(emulator.settings, emulator.dbc_path and read_text(emulator.dbc_path))
 
 
 def play(emulator):

@@ -1,0 +1,120 @@
+"""A live run's inputs in MCAP, in the order that the loop took them."""
+
+import io
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import BinaryIO, Self
+
+import msgspec
+from mcap.records import Attachment, Footer, Header, McapRecord, Message, Metadata
+from mcap.stream_reader import StreamReader
+from mcap.writer import CompressionType, Writer
+
+from drivers.errors import InputError
+from drivers.inputs import Input
+
+FORMAT_VERSION = 1
+PROFILE = "navcore"
+DBC, LIDAR_METADATA = "wheels.dbc", "lidar.json"  # attachments, beside the configuration
+MOST_RECORD_BYTES = 64 << 20
+
+
+class Entry(msgspec.Struct, frozen=True):
+    """One MCAP message."""
+
+    number: int  # counts the inputs, so that one which the disk was too slow for shows
+    tick: int  # how many solutions had gone out when the input was taken
+    input: Input
+
+
+class RecordingWriter:
+    """What has been flushed can be read, however the process ends."""
+
+    def __init__(self, file: BinaryIO, documents: Mapping[str, str]) -> None:
+        """The documents are the configuration and the files that it names."""
+        self._encoder = msgspec.msgpack.Encoder()
+        self._channels: dict[str, int] = {}
+        self._writer = Writer(file, compression=CompressionType.LZ4)
+        self._writer.start(PROFILE)
+        for name, text in documents.items():
+            self._writer.add_attachment(0, 0, name, "text/plain", text.encode())
+        self._writer.add_metadata(PROFILE, {"format_version": str(FORMAT_VERSION)})
+
+    def write(self, entry: Entry) -> None:
+        source, time_ns = entry.input.source, round(entry.input.host_s * 1e9)
+        if source not in self._channels:
+            self._channels[source] = self._writer.register_channel(f"/{source}", "msgpack", 0)
+        data = self._encoder.encode(entry)
+        self._writer.add_message(self._channels[source], time_ns, data, time_ns)
+
+    def flush(self) -> None:
+        self._writer.flush()  # type: ignore[no-untyped-call]
+
+    def finish(self) -> None:
+        """Add the index."""
+        self._writer.finish()  # type: ignore[no-untyped-call]
+
+
+class Recording:
+    """Reads from the start and needs no index, so a file that was cut short opens too."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.documents: dict[str, str] = {}
+        self.faults: list[str] = []  # known once it has been read through
+        self._file = path.open("rb")
+        self._records = self._read_records()
+        try:
+            self._read_head()
+        except InputError:
+            self._file.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._file.close()
+
+    def __iter__(self) -> Iterator[Entry]:
+        decoder, expected, missing = msgspec.msgpack.Decoder(Entry), 0, 0
+        for record in self._records:
+            if isinstance(record, Message):
+                try:
+                    entry = decoder.decode(record.data)
+                except msgspec.DecodeError:
+                    continue  # counted as missing
+                missing, expected = missing + entry.number - expected, entry.number + 1
+                yield entry
+        if missing:
+            self.faults.append(f"lacks {missing} inputs, so it may differ from the live run")
+
+    def _read_head(self) -> None:
+        header = next(self._records, None)
+        if isinstance(header, Header) and header.profile == PROFILE:
+            for record in self._records:
+                if isinstance(record, Attachment):
+                    self.documents[record.name] = record.data.decode(errors="replace")
+                elif isinstance(record, Metadata):
+                    if (version := record.metadata.get("format_version")) == str(FORMAT_VERSION):
+                        return
+                    raise InputError(
+                        f"{self.path}: is of format version {version}. Upgrade navcore."
+                    )
+        raise InputError(
+            f"{self.path}: is not a navcore recording, or its beginning is damaged. "
+            "Name one that navcore run wrote."
+        )
+
+    def _read_records(self) -> Iterator[McapRecord]:
+        reader = StreamReader(self._file, validate_crcs=True, record_size_limit=MOST_RECORD_BYTES)
+        record = None
+        try:
+            for record in reader.records:
+                yield record
+        except Exception:  # the library and its decompressors raise many kinds
+            if not isinstance(record, Footer):
+                at = self._file.tell()
+                cut = at >= self._file.seek(0, io.SEEK_END)
+                how = "was not closed" if cut else f"is damaged near byte {at}"
+                self.faults.append(f"{how}; all before that was read")

@@ -1,0 +1,185 @@
+"""Each device's decoder joined to the clocks: bytes in, measurements on GPS time out."""
+
+from collections import Counter
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
+
+from drivers.axes import flu_from
+from drivers.device import Notice
+from drivers.gnss.receiver import Epoch, Receiver
+from drivers.gnss.receiver import Output as ReceiverOutput
+from drivers.inputs import Data
+from drivers.stim300.sensor import Reading, Restart, Stim300
+from drivers.timing.gps_clock import GpsClock
+from drivers.timing.imu_clock import EARLY_S, ImuClock
+from drivers.timing.scan_clock import ScanClock
+from navcore.measurements import Aiding, GnssFix, ImuSample
+
+if TYPE_CHECKING:
+    from drivers.can.decoder import WheelDecoder
+    from drivers.ouster.assembler import ScanAssembler
+    from drivers.ouster.scan import Scan
+
+
+class TimedScan(NamedTuple):
+    scan: "Scan"
+    offset_s: float  # from its own stamps to GPS time
+
+
+Output: TypeAlias = Aiding | list[ImuSample] | TimedScan | Notice
+
+
+class Source(Protocol):
+    @property
+    def dropped(self) -> Counter[str]: ...
+
+    def take(self, data: Data) -> list[Output]: ...
+
+    def reopened(self) -> None: ...
+
+
+class ImuSource:
+    def __init__(self, sensor: Stim300, gps: GpsClock, axes: str, time_offset_s: float) -> None:
+        self.clock = ImuClock(gps)
+        self.dropped = sensor.dropped
+        self._sensor, self._axes, self._time_offset_s = sensor, flu_from(axes), time_offset_s
+        self._pulse_is_sound = True
+
+    @property
+    def lag_s(self) -> float:
+        """From the motion to the datagram that reports it."""
+        return self._sensor.delay_s - self._time_offset_s
+
+    def reopened(self) -> None:
+        self._sensor.reopened()
+
+    def take(self, data: Data) -> list[Output]:
+        outputs: list[Output] = []
+        readings: list[Reading] = []
+        for item in self._sensor.feed(b"".join(data.parts), data.host_s):
+            if isinstance(item, Reading):
+                readings.append(item)
+            elif isinstance(item, Restart):
+                self.clock.restart()
+                self._drop(readings, "no_gps_time")
+            else:
+                outputs.append(item)
+        if readings:
+            outputs += self._time(readings[-1], data.host_s)
+            outputs += self._stamp(readings, data.host_s)
+        return outputs
+
+    def _time(self, latest: Reading, arrival_s: float) -> list[Notice]:
+        """Only the last reading of a chunk can have come without waiting."""
+        if not self.clock.envelope.observe(latest.clock_s, arrival_s) or latest.pulse_age_s is None:
+            return []
+        if self.clock.hear_pulse(latest.clock_s - latest.pulse_age_s) or not self._pulse_is_sound:
+            return []
+        self._pulse_is_sound = False
+        return [Notice("the time pulse is not on the GPS second, and is ignored")]
+
+    def _stamp(self, readings: list[Reading], arrival_s: float) -> list[list[ImuSample]]:
+        latest_s = readings[-1].clock_s
+        if self.clock.envelope.host_s(latest_s) > arrival_s + EARLY_S:
+            return self._drop(readings, "invalid")
+        if (offset_s := self.clock.offset_s(latest_s)) is None:
+            return self._drop(readings, "no_gps_time")
+        offset_s -= self.lag_s
+        (f, forward), (l, left), (u, up) = self._axes  # noqa: E741
+        samples = []
+        for reading in readings:
+            acc, gyro = reading.acc_mps2, reading.gyro_radps
+            acc_flu = forward * acc[f], left * acc[l], up * acc[u]
+            gyro_flu = forward * gyro[f], left * gyro[l], up * gyro[u]
+            samples.append(ImuSample(reading.clock_s + offset_s, acc_flu, gyro_flu))
+        return [samples]
+
+    def _drop(self, readings: list[Reading], cause: str) -> list[list[ImuSample]]:
+        if readings:
+            self.dropped[cause] += len(readings)
+            readings.clear()
+        return []
+
+
+class GnssSource:
+    def __init__(self, receiver: Receiver, gps: GpsClock) -> None:
+        self.receiver = receiver
+        self.dropped = receiver.dropped
+        self.latest: GnssFix | None = None
+        self._gps = gps
+        self._agrees = True
+
+    def reopened(self) -> None:
+        self.receiver.reopened()
+
+    def take(self, data: Data) -> list[Output]:
+        return self._sort(self.receiver.feed(b"".join(data.parts), data.host_s))
+
+    def poll(self, host_s: float) -> list[Output]:
+        return self._sort(self.receiver.poll(host_s))
+
+    def _sort(self, items: list[ReceiverOutput]) -> list[Output]:
+        outputs: list[Output] = []
+        for item in items:
+            if isinstance(item, Epoch):
+                agreed, self._agrees = (
+                    self._agrees,
+                    self._gps.hear_epoch(item.time_s, item.arrival_s),
+                )
+                if agreed and not self._agrees:
+                    off_s = item.time_s - self._gps.gps_s(item.arrival_s)
+                    outputs.append(Notice(f"the receiver's time is {off_s:+.1f} s off the clock"))
+            elif isinstance(item, GnssFix):
+                self.latest = item
+                outputs.append(item)
+            elif isinstance(item, Notice):
+                outputs.append(item)
+        return outputs
+
+
+class WheelSource:
+    """A frame carries no time, so its arrival stands for it. That fits only a read's last."""
+
+    def __init__(self, decoder: "WheelDecoder", gps: GpsClock, time_offset_s: float) -> None:
+        self.dropped = decoder.dropped
+        self._decoder, self._gps, self._time_offset_s = decoder, gps, time_offset_s
+
+    def reopened(self) -> None:
+        """Frames come whole, so none is left unfinished."""
+
+    def take(self, data: Data) -> list[Output]:
+        time_s = self._gps.gps_s(data.host_s) + self._time_offset_s
+        items = self._decoder.feed(b"".join(data.parts), time_s)
+        speeds = [item for item in items if not isinstance(item, Notice)]
+        return [*speeds[-1:], *(item for item in items if isinstance(item, Notice))]
+
+
+class LidarSource:
+    def __init__(self, assembler: "ScanAssembler", clock: ScanClock) -> None:
+        self.dropped = assembler.dropped
+        self._assembler, self._clock = assembler, clock
+        self._is_faulty = False
+
+    def reopened(self) -> None:
+        """Packets come whole, and a scan that lacks some is closed by the next."""
+
+    def take(self, data: Data) -> list[Output]:
+        before_s = self._assembler.latest_stamp_s
+        items = [item for packet in data.parts for item in self._assembler.feed(packet)]
+        if (stamp_s := self._assembler.latest_stamp_s) is not None and stamp_s != before_s:
+            self._clock.hear(stamp_s, data.host_s)
+        outputs: list[Output] = []
+        for item in items:
+            outputs += [item] if isinstance(item, Notice) else self._timed(item, stamp_s or 0.0)
+        return outputs
+
+    def _timed(self, scan: "Scan", stamp_s: float) -> list[Output]:
+        if scan.lost_columns:
+            self.dropped["lost_columns"] += scan.lost_columns
+        if (offset_s := self._clock.offset_s(stamp_s)) is not None:
+            self._is_faulty = False
+            return [TimedScan(scan, offset_s)]
+        self.dropped["no_gps_time"] += 1
+        if self._is_faulty or not (fault := self._clock.fault(stamp_s)):
+            return []
+        self._is_faulty = True
+        return [Notice(fault)]

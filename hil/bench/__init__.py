@@ -1,0 +1,1 @@
+"""Emulated devices on real ports, in real time, against an unmodified `navcore run`."""

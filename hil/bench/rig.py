@@ -1,0 +1,159 @@
+"""The emulators for one drive, wired up, and the configuration that goes with them."""
+
+import secrets
+import socket
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple, Self
+
+import msgspec
+
+from drivers.can.settings import CanSettings
+from hil.bench.channel import Channel
+from hil.bench.listener import Listener
+from hil.bench.plan import Device, Plan
+from hil.bench.wires import CanBus, Datagrams, Pty, Serial, Wire
+from hil.emulators import Emulator
+from hil.emulators.can import CanEmulator
+from hil.emulators.caster import Caster
+from hil.emulators.ouster import OusterEmulator
+from hil.emulators.stim300 import Stim300Emulator
+from hil.emulators.ublox import UbloxEmulator
+from hil.geodesy import Array
+from navcore import GnssFix, WheelSpeed
+
+STEP_S = 0.001
+WATCH_EVERY_S = 0.25
+IMU_BAUD, GNSS_BAUD = 921_600, 460_800
+USER, PASSWORD_VARIABLE = "bench", "NAVCORE_NTRIP_PASSWORD"
+
+
+class Readings(NamedTuple):
+    """What the devices are to say, on GPS time and forward-left-up."""
+
+    imu: Array  # rows of time, specific force and rate
+    fixes: list[GnssFix]
+    speeds: list[WheelSpeed]
+
+
+class Rig:
+    def __init__(self, readings: Readings, plan: Plan, folder: Path) -> None:
+        """The folder takes the files that the configuration names."""
+        self.plan, self._readings, self._folder = plan, readings, folder
+        self.start_s, self.end_s = float(readings.imu[0, 0]), float(readings.imu[-1, 0])
+        self.started_s = 0.0  # on the monotonic clock
+        self.tables: dict[str, dict[str, Any]] = {}  # of the navigator's configuration
+        self.password = secrets.token_hex(12)
+        self.caster: Caster | None = None
+        self.bus: CanEmulator | None = None
+        self._channels: list[Channel] = []
+
+    def __enter__(self) -> Self:
+        box = self.plan.box
+        with ExitStack() as self._stack:
+            self._links = Path(self._stack.enter_context(TemporaryDirectory(prefix="navcore-")))
+            listener = Listener(box.listen_address, box.listen_port) if box else Listener()
+            self.listener = self._stack.enter_context(closing(listener))
+            self.tables["output"] = {"udp": {"host": listener.address, "port": listener.port}}
+            self._add_imu()
+            self._add_receiver()
+            if self._readings.speeds and (box is None or box.can):
+                self._add_bus()
+            if self.plan.lidar:
+                self._add_lidar()
+            self._stack = self._stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stack.close()
+
+    def play(self, goes_on: Callable[[float], bool]) -> None:
+        """In real time, to the end of the data or until `goes_on`, given the seconds, says no."""
+        self.started_s, watch_s = time.monotonic(), 0.0
+        while (elapsed_s := time.monotonic() - self.started_s) < self.end_s - self.start_s:
+            for channel in self._channels:
+                channel.step(elapsed_s)
+            self.listener.poll()
+            if elapsed_s >= watch_s:
+                watch_s = elapsed_s + WATCH_EVERY_S
+                self._spoil_corrections(elapsed_s)
+                if not goes_on(elapsed_s):
+                    return
+            time.sleep(max(self.started_s + elapsed_s + STEP_S - time.monotonic(), 0.0))
+
+    def _add_imu(self) -> None:
+        plan, log = self.plan, self._readings.imu
+        emulator = Stim300Emulator(
+            *(log[:, 0], log[:, 1:4], log[:, 4:7]),
+            rate_hz=plan.imu_rate_hz,
+            baud=IMU_BAUD,
+            drift_ppm=plan.drift_ppm,
+            time_pulse=plan.time_pulse,
+        )
+        self._wire("imu", emulator, Serial(plan.box.imu, IMU_BAUD) if plan.box else None)
+        self.tables["imu"] |= {"axes": "FLU", "stim300": {"baud": IMU_BAUD}}
+
+    def _add_receiver(self) -> None:
+        plan = self.plan
+        has_caster = plan.corrections and plan.box is None  # which listens on loopback only
+        self.receiver = UbloxEmulator(
+            self._readings.fixes, self.start_s, self.end_s, protocol=plan.gnss_protocol
+        )
+        self._wire("gnss", self.receiver, Serial(plan.box.gnss, GNSS_BAUD) if plan.box else None)
+        self.tables["gnss"]["receiver"] = {
+            "baud": GNSS_BAUD,
+            "configure": plan.gnss_protocol == "ubx",
+        }
+        if has_caster:
+            caster = Caster(mount="BENCH", user=USER, password=self.password, chunked=True)
+            self.caster = self._stack.enter_context(caster)
+            login = {"mount": "BENCH", "user": USER, "password_env": PASSWORD_VARIABLE}
+            self.tables["gnss"]["ntrip"] = {"host": "127.0.0.1", "port": caster.port, **login}
+
+    def _add_bus(self) -> None:
+        box, self.bus = self.plan.box, CanEmulator(self._readings.speeds)
+        settings: CanSettings = self.bus.settings
+        wire = CanBus(str(box.can), box.can_interface, settings.bitrate) if box else None
+        self._wire("wheels", self.bus, wire)
+        dbc = self._save("wheels.dbc", Path(str(settings.dbc)).read_text(encoding="utf-8"))
+        interface = box.can_interface if box else settings.interface
+        table = msgspec.to_builtins(settings) | {"dbc": dbc, "interface": interface}
+        self.tables["wheels"]["can"] = table
+
+    def _add_lidar(self) -> None:
+        box = self.plan.box
+        host, port = (box.lidar_host, box.lidar_port) if box else ("127.0.0.1", _free_udp_port())
+        emulator = OusterEmulator(
+            self.start_s, self.end_s, drift_ppm=-self.plan.drift_ppm, udp_port_lidar=port
+        )
+        self._wire("lidar", emulator, Datagrams(host, port))
+        metadata = self._save("lidar.json", emulator.metadata_json)
+        self.tables["lidar"] = {"metadata": metadata, "address": host}
+
+    def _wire(self, device: Device, emulator: Emulator, wire: Wire | None) -> None:
+        """On a new terminal, unless a wire is given."""
+        link = self._links / device
+        self.tables[device] = {"device": f"the {device} port of the box" if wire else str(link)}
+        faults = [fault for fault in self.plan.faults if fault.device == device]
+        channel = Channel(emulator, wire or Pty(link), faults, self.start_s)
+        self._channels.append(self._stack.enter_context(closing(channel)))
+
+    def _save(self, name: str, text: str) -> str:
+        (self._folder / name).write_text(text, encoding="utf-8")
+        return name
+
+    def _spoil_corrections(self, elapsed_s: float) -> None:
+        if caster := self.caster:
+            faults = self.plan.faults
+            kinds = {f.kind for f in faults if f.device == "corrections" and f.is_on(elapsed_s)}
+            caster.silent = "silence" in kinds
+            (caster.unplug if "unplug" in kinds else caster.plug)()
+
+
+def _free_udp_port() -> int:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])

@@ -1,0 +1,201 @@
+"""`navcore hil`: a drive through the emulators into `navcore run`, and the verdict."""
+
+import filecmp
+import gc
+import sys
+import time
+from collections.abc import Iterator
+from itertools import takewhile
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.formats.results import (
+    EVENTS_FILE,
+    RECORDING_FILE,
+    SOLUTION_FILE,
+    SUMMARY_FILE,
+    ResultsWriter,
+    read_summary,
+    write_summary,
+)
+from hil.bench import checks
+from hil.bench.checks import Check
+from hil.bench.junit import write_junit
+from hil.bench.plan import Plan
+from hil.bench.rig import Readings, Rig
+from hil.bench.subject import Subject
+from hil.evaluation import evaluate
+from hil.evaluation.files import read_run
+from navapp.config import Config, config_text
+from navapp.live.backdating import Backdater
+from navapp.live.playback import play_back
+from navapp.live.storage import RUN_FILES, make_room
+from navapp.replay import open_files, replay
+from navapp.report import write_report
+from navcore import GnssFix, ImuSample, WheelSpeed
+from navcore.integrity.limits import limits_for
+from navcore.measurements import Measurement
+
+CONFIG_FILE, LOG_FILE, JUNIT_FILE = "bench-run.toml", "bench-run.log", "junit.xml"
+SHORTEST_S = 2.0
+BOX_WAIT_S = 600.0
+
+
+class Bench(NamedTuple):
+    name: str
+    drive: Config
+    truth: Path | None
+    plan: Plan
+    seconds: float
+
+
+class Verdict(NamedTuple):
+    checks: list[Check]
+    account: dict[str, Any]  # summary.json
+    report: Path | None
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+
+def run_bench(bench: Bench, folder: Path, shows_navigator: bool = False) -> Verdict:
+    """The navigator's status line and events go to the terminal, or else to a log."""
+    readings = _readings(bench)
+    _clear(folder)
+    with Rig(readings, bench.plan, folder) as rig:
+        text = config_text(_live_config(bench.drive, rig))
+        (folder / CONFIG_FILE).write_text(text, encoding="utf-8")
+        gc.freeze()  # a collection over the whole drive would hold up the devices
+        try:
+            if bench.plan.box:
+                found, account = _drive_box(bench, rig, folder)
+            else:
+                found, account = _drive_process(rig, folder, shows_navigator)
+        finally:
+            gc.unfreeze()
+    if account:
+        found += _judge(bench, rig, folder, account)
+    passed = all(check.passed for check in found)
+    account |= {"verdict": "pass" if passed else "fail", "checks": [c._asdict() for c in found]}
+    write_junit(folder / JUNIT_FILE, bench.name, found, rig.end_s - rig.start_s)
+    if "ticks" not in account:
+        return Verdict(found, account, None)
+    write_summary(folder, account)
+    truth = bench.truth if account["hazardous_epochs"] is not None else None
+    return Verdict(found, account, write_report(folder, truth))
+
+
+def _readings(bench: Bench) -> Readings:
+    imu_file, *others = open_files(bench.drive)
+    start_s = next(m.time_s for m in imu_file if m.is_plausible())
+
+    def played(rows: Iterator[Measurement]) -> Iterator[Measurement]:
+        sound = (m for m in rows if m.is_plausible() and m.time_s >= start_s)
+        return takewhile(lambda m: m.time_s <= start_s + bench.seconds, sound)
+
+    samples = (m for m in played(iter(imu_file)) if isinstance(m, ImuSample))
+    imu = np.fromiter(((m.time_s, *m.acc_flu_mps2, *m.gyro_flu_radps) for m in samples), (float, 7))
+    if imu[-1, 0] - start_s < SHORTEST_S:
+        raise InputError(f"{bench.name}: has under {SHORTEST_S:g} s of IMU data to play.")
+    aiding = [m for file in others for m in played(iter(file))]
+    fixes = [m for m in aiding if isinstance(m, GnssFix)]
+    return Readings(imu, fixes, [m for m in aiding if isinstance(m, WheelSpeed)])
+
+
+def _clear(folder: Path) -> None:
+    """An earlier bench's results are replaced. Any others are kept."""
+    if (folder / CONFIG_FILE).is_file():
+        for name in (*RUN_FILES, JUNIT_FILE, LOG_FILE):
+            (folder / name).unlink(missing_ok=True)
+    make_room(folder)
+
+
+def _live_config(drive: Config, rig: Rig) -> Config:
+    """The drive's own settings, with the bench's devices in place of its files."""
+    tables = msgspec.to_builtins(drive) | {"wheels": None, "lidar": None}
+    for name, table in rig.tables.items():
+        own = msgspec.to_builtins(getattr(drive, name)) if name != "lidar" else {}
+        tables[name] = own | table
+        if "file" in own:
+            tables[name] |= {"file": None, "time_offset_s": 0.0}
+    tables["gnss"]["ntrip"] = rig.tables["gnss"].get("ntrip")  # never the vehicle's own caster
+    tables["output"]["nmea"] = None
+    return msgspec.convert(tables, Config)
+
+
+def _drive_process(rig: Rig, folder: Path, shown: bool) -> tuple[list[Check], dict[str, Any]]:
+    backstop_s = rig.end_s - rig.start_s + 60.0  # should the bench itself be killed
+    command = [sys.executable, "-m", "navapp", "run", str(folder / CONFIG_FILE)]
+    command += ["--out", str(folder), "--seconds", str(backstop_s)]
+    with Subject(command, rig, None if shown else folder / LOG_FILE) as subject:
+        subject.await_first_tick()
+        rig.play(subject.goes_on)
+    code = subject.process.returncode
+    is_clean = code == 0 and (folder / SUMMARY_FILE).exists()
+    ended = Check("the navigator ends cleanly", is_clean, f"exit code {code}")
+    if not is_clean:
+        return [ended], {}
+    return [ended, *_recording_checks(folder)], read_summary(folder) | subject.memory()
+
+
+def _recording_checks(folder: Path) -> Iterator[Check]:
+    if (folder / RECORDING_FILE).exists():
+        with TemporaryDirectory() as scratch:
+            faults = play_back(folder / RECORDING_FILE, Path(scratch), lambda time_s: None).faults
+            names = [SOLUTION_FILE, EVENTS_FILE]
+            same = filecmp.cmpfiles(folder, scratch, names, shallow=False)[0] == names
+        yield Check("the recording replays to the same bytes", same, "; ".join(faults))
+
+
+def _drive_box(bench: Bench, rig: Rig, folder: Path) -> tuple[list[Check], dict[str, Any]]:
+    """All that is known of a box is what it sends."""
+    listener, until_s = rig.listener, time.monotonic() + BOX_WAIT_S
+    print(f"Start the box. Its settings are in {folder / CONFIG_FILE}.", file=sys.stderr)
+    while not listener.solutions and time.monotonic() < until_s:
+        time.sleep(0.01)
+        listener.poll()
+    if not listener.solutions:
+        return [Check("the box is heard", False, f"nothing came in {BOX_WAIT_S:g} s")], {}
+    rig.play(lambda elapsed_s: True)
+    quiet_s = time.monotonic() - listener.arrivals_s[-1]
+    backdater = Backdater(bench.drive.rates.ins_hz)
+    with ResultsWriter(folder) as results:
+        rows = [row for solution in listener.solutions for row in backdater.rows(solution)]
+        for row in rows + backdater.rest():
+            results.write_solution(row)
+    account = {
+        "ticks": len(listener.solutions) + listener.skipped,
+        "limits": msgspec.to_builtins(limits_for(bench.drive.integrity)),
+        "sources": {},
+        "untimed_rows": backdater.untimed_rows,
+        "missed_deadlines": listener.lapses,
+        **dict.fromkeys(("latency_p99_ms", "cpu_cores", "lost_samples")),
+    }
+    write_summary(folder, account)
+    return [
+        Check("the box is heard", quiet_s < 1.0, f"last {quiet_s:.1f} s before the end")
+    ], account
+
+
+def _judge(bench: Bench, rig: Rig, folder: Path, account: dict[str, Any]) -> list[Check]:
+    """It adds its figures to the account."""
+    live = read_run(folder)
+    is_timed = live.time_s[-1] > rig.start_s
+    evaluation = evaluate(folder, bench.truth) if bench.truth and is_timed else None
+    with TemporaryDirectory() as scratch:
+        replay(bench.drive, Path(scratch))
+        agreement = checks.agreement(rig, live, read_run(Path(scratch)))
+    account["hazardous_epochs"] = evaluation and evaluation.overall.hazardous_epochs
+    account["replay_rms_m"] = agreement.rms_m
+    return [
+        *checks.safety_checks(live, evaluation),
+        *checks.agreement_checks(rig, agreement),
+        *checks.output_checks(rig, account),
+        *checks.device_checks(rig, account),
+    ]

@@ -1,0 +1,164 @@
+"""The commands on files: replay, evaluate, report, simulate and inspect."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from drivers.errors import InputError
+from drivers.formats.results import RECORDING_FILE, RECORDING_MAGIC, RESOLVED_CONFIG_FILE
+from drivers.formats.staging import staged
+from drivers.formats.text import open_bytes
+from navapp.commands.options import PATH, POSITIVE, Number, json_option, out_option, show, warn
+from navapp.config import Config, load_config
+from navapp.replay import Outages, replay
+from navapp.terminal import describe_capture, describe_run, progress
+from navcore import Summary
+
+if TYPE_CHECKING:
+    from hil.simulation import Scenario
+
+DRIVE_FILE = "drive.toml"
+
+
+@click.command("replay")
+@click.argument("config", type=PATH)
+@out_option
+@json_option
+def replay_command(config: Path, out: Path, as_json: bool) -> None:
+    """Navigate a drive, as fast as possible.
+
+    CONFIG is a TOML file, a live run's recording, or the folder of either.
+    """
+    if config.is_dir():
+        is_run = (config / RECORDING_FILE).exists() and not (config / DRIVE_FILE).exists()
+        config /= RECORDING_FILE if is_run else DRIVE_FILE
+    summary = _play_back(config, out) if _is_recording(config) else replay_into(config, out)
+    show(as_json, summary, f"{describe_run(summary)}\nResults: {out}")
+
+
+@click.command("evaluate")
+@click.argument("results", type=PATH, metavar="DIR")
+@click.option("--truth", type=PATH, required=True, metavar="FILE", help="True positions, as CSV.")
+@click.option(
+    "--withhold-gnss",
+    type=(POSITIVE, POSITIVE),
+    metavar="OUTAGE_S PERIOD_S",
+    help="Replay the drive into DIR/withheld with periodic outages, and evaluate that.",
+)
+@click.option(
+    "--withhold-after",
+    type=Number(min=0.0),
+    default=180.0,
+    show_default=True,
+    metavar="S",
+    help="Seconds from the first fix to the first outage.",
+)
+@json_option
+def evaluate_command(
+    results: Path,
+    truth: Path,
+    withhold_gnss: tuple[float, float] | None,
+    withhold_after: float,
+    as_json: bool,
+) -> None:
+    """Compare the results in DIR with the truth, and the errors with the levels."""
+    from hil.evaluation import describe, evaluate
+
+    if withhold_gnss:
+        outages = Outages(withhold_after, *withhold_gnss)
+        if outages.outage_s > outages.period_s:
+            raise InputError("--withhold-gnss: the outage is longer than the period. Swap them.")
+        evaluate(results, truth)  # so that a mistake shows before DIR/withheld is replaced
+        replay_into(results / RESOLVED_CONFIG_FILE, results / "withheld", outages)
+        results /= "withheld"
+    evaluation = evaluate(results, truth)
+    show(as_json, evaluation, describe(evaluation))
+
+
+@click.command("report")
+@click.argument("results", type=PATH, metavar="DIR")
+@click.option("--truth", type=PATH, metavar="FILE", help="True positions, as CSV.")
+@json_option
+def report_command(results: Path, truth: Path | None, as_json: bool) -> None:
+    """Write DIR/report.html, one self-contained file."""
+    from navapp.report import write_report
+
+    report = write_report(results, truth)
+    show(as_json, {"report": str(report)}, f"Report: {report}")
+
+
+@click.command("simulate")
+@click.argument("scenario")
+@out_option
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@json_option
+def simulate_command(scenario: str, out: Path, seed: int, as_json: bool) -> None:
+    """Write a drive folder with truth.
+
+    SCENARIO is a TOML file, or city, creep, highway, parking-lot, reverse or tunnel.
+    """
+    from hil.simulation import load_scenario
+
+    config = simulate_into(load_scenario(scenario), seed, out)
+    show(as_json, {"config": str(config)}, f"Drive: {config}")
+
+
+@click.command("inspect")
+@click.argument("file", type=PATH)
+@click.option("--metadata", type=PATH, metavar="JSON", help="An Ouster sensor's own file.")
+@json_option
+def inspect_command(file: Path, metadata: Path | None, as_json: bool) -> None:
+    """Say what a capture holds: UBX, NMEA, RTCM3, STIM300, candump, Ouster pcap or a recording."""
+    from drivers.inspection import inspect
+
+    with progress("Reading"):
+        found = inspect(file, metadata)
+    show(as_json, found, describe_capture(found))
+
+
+def simulate_into(scenario: "Scenario", seed: int, out: Path) -> Path:
+    from hil.simulation import simulate, write_drive
+
+    config = out / DRIVE_FILE
+    if not (config.is_file() and config.read_bytes().startswith(b"# A simulated drive")):
+        for name in (DRIVE_FILE, "imu.csv", "gnss.csv", "wheels.csv", "truth.csv"):
+            if (out / name).exists():
+                raise InputError(
+                    f"{out / name}: was not simulated, and would be lost. Give another --out."
+                )
+    with progress("Simulating"), staged(out, DRIVE_FILE) as stage:
+        write_drive(simulate(scenario, seed), stage)
+    return config
+
+
+def load_drive(path: Path) -> Config:
+    config = load_config(path)
+    if config.is_live:
+        raise InputError(
+            f"{path}: names devices, not files. Use navcore run, or replay its {RECORDING_FILE}."
+        )
+    return config
+
+
+def replay_into(config: Path, out: Path, outages: Outages | None = None) -> Summary:
+    with progress("Replaying") as on_tick:
+        summary, faults = replay(load_drive(config), out, outages, on_tick)
+    warn(faults)
+    return summary
+
+
+def _is_recording(path: Path) -> bool:
+    if not path.is_file():  # a pipe cannot be read twice
+        return False
+    with open_bytes(path) as file:
+        return file.read(len(RECORDING_MAGIC)) == RECORDING_MAGIC
+
+
+def _play_back(recording: Path, out: Path) -> Summary:
+    from navapp.live.playback import play_back
+
+    with progress("Replaying") as on_tick:
+        summary, faults = play_back(recording, out, on_tick)
+    warn(faults)
+    return summary

@@ -1,0 +1,132 @@
+"""The commands that run in real time: run, hil and demo."""
+
+import math
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+import msgspec
+
+from drivers.errors import InputError
+from drivers.formats.toml import load_toml
+from navapp.commands.drives import DRIVE_FILE, load_drive, replay_into, simulate_into
+from navapp.commands.options import PATH, POSITIVE, Number, json_option, out_option, show, warn
+from navapp.config import load_config
+from navapp.terminal import describe_run, describe_timing
+from navcore import Summary
+
+if TYPE_CHECKING:
+    from navapp.bench import Bench, Verdict
+
+FAILED_VERDICT = 1
+DEMO_SCENARIO = "tunnel"
+
+
+@click.command("run")
+@click.argument("config", type=PATH)
+@out_option
+@click.option("--seconds", type=POSITIVE, metavar="N", help="Stop after this long.")
+@json_option
+def run_command(config: Path, out: Path, seconds: float | None, as_json: bool) -> None:
+    """Navigate live with the devices that CONFIG names, until Ctrl-C or SIGTERM."""
+    from navapp.live.loop import Loop
+    from navapp.live.setup import Setup
+
+    loaded = load_config(config)
+    if not loaded.is_live:
+        raise InputError(f"{config}: names files, not devices. Use navcore replay, or navcore hil.")
+    summary, account, faults = Loop(Setup.read(loaded), out).run(seconds or math.inf)
+    warn(faults)
+    show(as_json, account, f"{describe_run(summary)}\n{describe_timing(account)}\nResults: {out}")
+
+
+@click.command("hil")
+@click.argument("scenario")
+@out_option
+@click.option(
+    "--seconds", type=Number(min=3.0), metavar="N", help="How long; a scenario repeats if need be."
+)
+@click.option("--bench", "plan", type=PATH, metavar="FILE", help="Use this file's [bench] table.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@json_option
+def hil_command(
+    scenario: str, out: Path, seconds: float | None, plan: Path | None, seed: int, as_json: bool
+) -> None:
+    """Play emulated devices to `navcore run` in real time, and judge it.
+
+    SCENARIO is as for simulate, or a drive folder.
+    """
+    from hil.simulation import Scenario
+
+    own_plan = load_toml(plan, Scenario).bench if plan else None
+    bench = _bench(scenario, out, seconds or math.inf, seed)
+    verdict = _run_bench(bench._replace(plan=own_plan or bench.plan), out)
+    show(as_json, verdict.account, _describe(verdict))
+    if not verdict.passed:
+        sys.exit(FAILED_VERDICT)
+
+
+@click.command("demo")
+@out_option
+@click.option("--fast", is_flag=True, help="Replay a longer trip from files, in a few seconds.")
+@json_option
+def demo_command(out: Path, fast: bool, as_json: bool) -> None:
+    """Drive through a city tunnel for a minute, live against emulated devices, and report."""
+    from hil.simulation import load_scenario
+    from navapp.report import write_report
+
+    if fast:
+        config = simulate_into(load_scenario("city"), 0, out / "drive")
+        summary = replay_into(config, out)
+        report = write_report(out, config.with_name("truth.csv"))
+        data = {**msgspec.to_builtins(summary), "report": str(report)}
+        return show(as_json, data, f"{describe_run(summary)}\nReport: {report}")
+    click.echo("Driving for a minute. The tunnel lasts from 26 s to 50 s.", err=True)
+    verdict = _run_bench(_bench(DEMO_SCENARIO, out, math.inf, 0), out)
+    show(as_json, {**verdict.account, "report": str(verdict.report)}, _describe(verdict))
+    if verdict.report is None:  # a busy laptop may miss deadlines, and still show the product
+        sys.exit(FAILED_VERDICT)
+    return None
+
+
+def _bench(scenario: str, out: Path, seconds: float, seed: int) -> "Bench":
+    from hil.bench.plan import Plan
+    from hil.simulation import BUILT_IN, load_scenario
+    from navapp.bench import Bench
+
+    path = Path(scenario)
+    if scenario not in BUILT_IN and (path.is_dir() or path.name == DRIVE_FILE):
+        config, plan = path / DRIVE_FILE if path.is_dir() else path, Plan()
+    else:
+        loaded = load_scenario(scenario)
+        try:
+            loaded = loaded.lasting(seconds) if seconds < math.inf else loaded
+        except ValueError as error:
+            raise InputError(f"--seconds {seconds:g}: the {error}. Give fewer.") from None
+        config, plan = simulate_into(loaded, seed, out / "drive"), loaded.bench
+    truth = config.with_name("truth.csv")
+    return Bench(path.name, load_drive(config), truth if truth.exists() else None, plan, seconds)
+
+
+def _run_bench(bench: "Bench", out: Path) -> "Verdict":
+    from navapp.bench import run_bench
+
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # to end the navigator too
+    try:
+        return run_bench(bench, out, shows_navigator=sys.stderr.isatty())
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _describe(verdict: "Verdict") -> str:
+    account, lines = verdict.account, []
+    if "continuity" in account:
+        lines.append(describe_run(msgspec.convert(account, Summary)))
+    if verdict.report:
+        lines.append(describe_timing(account))
+    for name, passed, detail in verdict.checks:
+        lines.append(f"  {'pass' if passed else 'FAIL'}  {name}{detail and ': '}{detail}")
+    lines.append(f"Verdict: {account['verdict']}")
+    return "\n".join([*lines, f"Report: {verdict.report}"] if verdict.report else lines)

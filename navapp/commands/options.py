@@ -1,0 +1,38 @@
+"""What the subcommands share."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+import msgspec
+
+PATH = click.Path(path_type=Path)
+
+out_option = click.option("--out", type=PATH, required=True, metavar="DIR", help="Where to write.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+class Number(click.FloatRange):
+    """A range that NaN is outside of."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+POSITIVE = Number(min=0.0, min_open=True)
+
+
+def show(as_json: bool, data: object, text: str) -> None:
+    click.echo(json.dumps(msgspec.to_builtins(data)) if as_json else text)
+
+
+def warn(faults: list[str]) -> None:
+    for fault in faults:
+        click.echo(f"Warning: {fault}.", err=True)

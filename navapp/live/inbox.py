@@ -1,0 +1,57 @@
+"""From the threads that read the ports to the loop."""
+
+import threading
+import time
+from collections import Counter
+from queue import Empty, SimpleQueue
+
+from drivers.inputs import Data, Input, News, NewsKind, Overflow
+
+MOST_READS, MOST_BYTES = 4000, 16 << 20  # waiting, for each source
+
+
+class Inbox:
+    """Each source has its own allowance, so that a flood from one costs the others nothing."""
+
+    def __init__(self) -> None:
+        self.start_s = time.monotonic()
+        self._queue: SimpleQueue[Input] = SimpleQueue()
+        self._lock = threading.Lock()
+        self._reads: Counter[str] = Counter()
+        self._bytes: Counter[str] = Counter()
+        self._refused: Counter[str] = Counter()
+
+    def start(self) -> None:
+        self.start_s = time.monotonic()
+
+    def now_s(self) -> float:
+        """No setting of the host's date moves this clock."""
+        return time.monotonic() - self.start_s
+
+    def put(self, source: str, parts: list[bytes]) -> None:
+        """Never waits."""
+        host_s, size = self.now_s(), sum(map(len, parts))
+        with self._lock:
+            if self._reads[source] >= MOST_READS or self._bytes[source] + size > MOST_BYTES:
+                self._refused[source] += 1
+                return
+            self._reads[source] += 1
+            self._bytes[source] += size
+            if refused := self._refused.pop(source, 0):
+                self._queue.put(Overflow(source, host_s, refused))
+        self._queue.put(Data(source, host_s, parts))
+
+    def tell(self, source: str, event: NewsKind, cause: str) -> None:
+        self._queue.put(News(source, self.now_s(), event, cause))
+
+    def take(self, until_s: float) -> Input | None:
+        """The next input, waiting for one at most until that time."""
+        try:
+            item = self._queue.get(timeout=max(until_s - self.now_s(), 0.0))
+        except Empty:
+            return None
+        if isinstance(item, Data):
+            with self._lock:
+                self._reads[item.source] -= 1
+                self._bytes[item.source] -= sum(map(len, item.parts))
+        return item

@@ -1,0 +1,155 @@
+"""`navcore run`: the only code that reads the host's clock and decides by it."""
+
+import gc
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import msgspec
+
+from drivers.formats.results import write_summary
+from drivers.inputs import Data, Input, Timeout
+from drivers.outputs.nmea_sender import NmeaSender
+from drivers.outputs.udp import UdpSender
+from navapp.live.devices import Devices
+from navapp.live.inbox import Inbox
+from navapp.live.pipeline import Pipeline
+from navapp.live.setup import Setup
+from navapp.live.status import Console
+from navapp.live.stopwatch import Stopwatch
+from navapp.live.storage import LiveResults, Recorder, account_of, make_room
+from navapp.live.worker import Worker
+from navcore import Solution, Summary
+
+SWITCH_INTERVAL_S = 0.0005  # the longest that another thread keeps the loop from the interpreter
+LONGEST_BACKLOG_S = 0.01
+VALIDITY_MARGIN_S = 0.025
+
+
+class Sender(Protocol):
+    @property
+    def dropped(self) -> int: ...
+
+    def send(self, solution: Solution, monotonic_s: float) -> None: ...
+
+
+class Ended(NamedTuple):
+    summary: Summary
+    written: dict[str, Any]  # all of summary.json
+    faults: list[str]
+
+
+class Loop:
+    def __init__(self, setup: Setup, folder: Path) -> None:
+        self._setup, self._folder = setup, folder
+        self._inbox = inbox = Inbox()
+        self._results = LiveResults(folder, setup, inbox.tell)
+        self._pipeline = pipeline = Pipeline(setup, self._results.put)
+        self._devices = Devices(setup, inbox, lambda: pipeline.gnss.latest)
+        self._console = Console(pipeline, self._devices, inbox.tell)
+        recorded = setup.config.recording.enabled
+        self._recorder = Recorder(folder, setup, inbox.tell) if recorded else None
+        self._workers: list[Worker[Any]] = [self._console, self._results]
+        self._workers += [self._recorder] if self._recorder else []
+        self._senders: dict[str, Sender] = {}
+        self._is_stopping = False
+
+    def run(self, seconds: float) -> Ended:
+        """Until the time is up, or SIGTERM, SIGINT or SIGHUP comes."""
+        with self._stopping_on_signals():
+            with ExitStack() as stack:
+                self._open_outputs(stack)
+                make_room(self._folder)
+                for worker in self._workers:
+                    stack.enter_context(worker)
+                stack.enter_context(_tuned_interpreter())
+                self._inbox.start()
+                self._stopwatch = Stopwatch()
+                with self._devices:
+                    while not self._is_stopping and self._inbox.now_s() < seconds:
+                        self._turn()
+                    timing = self._stopwatch.timing()
+                summary = self._pipeline.finish()
+            return self._account(summary, msgspec.to_builtins(timing))
+
+    def _turn(self) -> None:
+        """What had arrived by the deadline is taken first, however late the loop itself is."""
+        item = self._inbox.take(self._pipeline.ticker.deadline_s)
+        now_s = item.host_s if item else self._inbox.now_s()
+        patience_s = LONGEST_BACKLOG_S if item else 0.0
+        if item:
+            self._take(item)
+        if now_s >= self._pipeline.ticker.deadline_s + patience_s:
+            self._take(Timeout("loop", now_s))
+
+    def _take(self, item: Input) -> None:
+        pipeline, ticker = self._pipeline, self._pipeline.ticker
+        if self._recorder:
+            self._recorder.record(item, pipeline.ticks)
+        for solution in pipeline.take(item):
+            now_s = self._inbox.now_s()
+            age_s = ticker.age_s(solution, now_s)
+            for sender in self._senders.values():
+                sender.send(solution, self._inbox.start_s + now_s - age_s)
+            self._stopwatch.missed_deadlines += age_s > ticker.tick_s + ticker.imu_lag_s
+            if isinstance(item, Data):
+                self._stopwatch.note_latency(self._inbox.now_s() - item.host_s + ticker.backlog_s)
+            self._results.put(solution)
+            self._console.put(solution)
+
+    def _open_outputs(self, stack: ExitStack) -> None:
+        config = self._setup.config
+        if udp := config.output.udp:
+            valid_for_s = self._pipeline.ticker.tick_s + config.imu.wait_s + VALIDITY_MARGIN_S
+            self._senders["udp"] = stack.enter_context(closing(UdpSender(udp, valid_for_s)))
+        if nmea := config.output.nmea:
+            sender = NmeaSender(nmea, partial(self._inbox.tell, "nmea"))
+            self._senders["nmea"] = stack.enter_context(closing(sender))
+
+    @contextmanager
+    def _stopping_on_signals(self) -> Iterator[None]:
+        def stop(*_: object) -> None:
+            self._is_stopping = True
+
+        numbers = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+        before = {
+            n: signal.signal(n, stop) for n in numbers if signal.getsignal(n) != signal.SIG_IGN
+        }
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+    def _account(self, summary: Summary, timing: dict[str, Any]) -> Ended:
+        outputs: dict[str, Sender | Worker[Any]] = {w.name: w for w in self._workers}
+        written = {
+            **account_of(summary, self._results.backdater),
+            **timing,
+            "dropped_outputs": {name: o.dropped for name, o in (outputs | self._senders).items()},
+        }
+        faults = [f"{worker.name}: {worker.fault}" for worker in self._workers if worker.fault]
+        if not self._results.fault:
+            try:
+                write_summary(self._folder, written)
+            except OSError as error:
+                faults.append(f"the summary cannot be written: {error.strerror}")
+        return Ended(summary, written, faults)
+
+
+@contextmanager
+def _tuned_interpreter() -> Iterator[None]:
+    """A full collection over all that start-up made would take several milliseconds."""
+    interval_s = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    gc.collect()
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        sys.setswitchinterval(interval_s)

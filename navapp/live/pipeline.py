@@ -1,0 +1,164 @@
+"""A live run's inputs to its solutions. It reads no clock or port, so a recording repeats it."""
+
+from collections import Counter
+from collections.abc import Callable
+
+from msgspec.structs import replace
+
+from drivers.device import Notice
+from drivers.formats.recording import DBC, LIDAR_METADATA
+from drivers.gnss.receiver import Receiver
+from drivers.gnss.settings import ReceiverSettings
+from drivers.inputs import Data, Input, News, Overflow
+from drivers.sources import (
+    GnssSource,
+    ImuSource,
+    LidarSource,
+    Output,
+    Source,
+    TimedScan,
+    WheelSource,
+)
+from drivers.stim300.sensor import Stim300
+from drivers.stim300.settings import Stim300Settings
+from drivers.timing.gps_clock import GpsClock
+from drivers.timing.scan_clock import ScanClock
+from navapp.live.setup import Setup
+from navapp.live.ticker import Ticker
+from navcore import AidRecord, Event, Solution, Summary
+from navcore.aiding.aid import SECOND_US
+from navcore.integrity.sources import SourceWatch
+from navcore.solution import EventKind
+from navcore.summary import SourceCounts
+
+MOST_EVENTS_A_TICK = 20
+RETELL_AFTER_S = 10.0
+
+_NOTHING = SourceCounts(used=0, rejected=0, skipped=0, dropped=0, dropped_by_cause={})
+
+
+class Pipeline:
+    def __init__(self, setup: Setup, on_record: Callable[[AidRecord], None]) -> None:
+        config = setup.config
+        self.clock = clock = GpsClock((config.gnss.receiver or ReceiverSettings()).latency_s)
+        self.ticker = Ticker(config, clock, on_record)
+        sensor = Stim300(config.imu.stim300 or Stim300Settings())
+        self.imu = ImuSource(sensor, clock, config.imu.axes, config.imu.time_offset_s)
+        self.gnss = GnssSource(Receiver(), clock)
+        self.sources: dict[str, Source] = {"imu": self.imu, "gnss": self.gnss}
+        self.sources |= _optional_sources(setup, clock)
+        self.ticks = 0
+        self.heard: Counter[str] = Counter()  # measurements
+        self._events: list[tuple[EventKind, str, str]] = []
+        self._told_s: dict[str, float] = {}
+        self._steps = 0
+        # The navigator watches a source from its first measurement on, and never the LiDAR.
+        self._watch = SourceWatch()
+        self._watched_us = {name: 0 for name in self.sources if name != "imu"}
+
+    def take(self, item: Input) -> list[Solution]:
+        solutions: list[Solution] = []
+        if isinstance(item, Data):
+            solutions = self._route(item.source, self._decode(item), item.host_s)
+        elif isinstance(item, News):
+            self._tell(EventKind(item.event), item.source, item.cause)
+            if item.event == "connected" and item.source in self.sources:
+                self.sources[item.source].reopened()
+        elif isinstance(item, Overflow):
+            self.sources[item.source].dropped["overflow"] += item.count
+            self._tell_seldom(item.source, "the loop's queue is full", item.host_s)
+        else:
+            self._mind_the_clocks()
+            solutions = self.ticker.time_out(item.host_s)
+        return self._with_events(solutions, item.host_s) if solutions else solutions
+
+    def finish(self) -> Summary:
+        navigator = self.ticker.navigator
+        for name, source in self.sources.items():
+            for cause, count in source.dropped.items():
+                navigator.count_dropped(name, cause, count)
+        summary = navigator.finish()
+        sources = dict.fromkeys(self.sources, _NOTHING) | summary.sources
+        if "lidar" in sources:
+            sources["lidar"] = replace(sources["lidar"], skipped=self.heard["lidar"])
+        duration_s = round(self.ticks * self.ticker.tick_s, 6)
+        return replace(summary, ticks=self.ticks, duration_s=duration_s, sources=sources)
+
+    def _decode(self, data: Data) -> list[Output]:
+        source = self.sources[data.source]
+        if data.source == "lidar":
+            self._watched_us["lidar"] = round(data.host_s * SECOND_US)
+        try:
+            return source.take(data)
+        except Exception as error:  # a fault in one driver must not stop the ticks
+            source.dropped["driver_fault"] += 1
+            self._tell_seldom(data.source, f"the driver failed: {error!r}", data.host_s)
+            source.reopened()
+            return []
+
+    def _route(self, source: str, outputs: list[Output], host_s: float) -> list[Solution]:
+        solutions: list[Solution] = []
+        for output in outputs:
+            if isinstance(output, list):
+                self.heard[source] += len(output)
+                self._mind_the_clocks()
+                solutions += self.ticker.take_samples(output, host_s)
+            elif isinstance(output, Notice):
+                self._tell(EventKind.NOTICE, source, output.cause)
+            elif isinstance(output, TimedScan):  # no aid fuses scans
+                self.heard[source] += 1
+            else:
+                self.heard[source] += 1
+                self._watched_us.pop(source, None)
+                self.ticker.take_aiding(output, host_s)
+        return solutions
+
+    def _mind_the_clocks(self) -> None:
+        self.ticker.imu_lag_s = self.imu.lag_s
+        self.ticker.navigator.set_timing_sigma(self.imu.clock.sigma_s)
+        if (steps := self.clock.steps + self.imu.clock.steps) != self._steps:
+            self._steps = steps
+            self.ticker.interrupt()
+            self._tell(EventKind.NOTICE, "time", "a device's clock stepped")
+
+    def _with_events(self, solutions: list[Solution], host_s: float) -> list[Solution]:
+        self.ticks += len(solutions)
+        self._route("gnss", self.gnss.poll(host_s), host_s)
+        for event in self._watch.review(round(host_s * SECOND_US), self._watched_us, False, ()):
+            self._tell(event.event, event.source, event.cause)
+        if self._events:
+            first = solutions[0]
+            told = [
+                Event(time_s=first.time_s, event=kind, source=source, cause=cause)
+                for kind, source, cause in self._events
+            ]
+            solutions[0] = replace(first, events=(*told, *first.events))
+            self._events.clear()
+        return solutions
+
+    def _tell(self, kind: EventKind, source: str, cause: str) -> None:
+        if len(self._events) < MOST_EVENTS_A_TICK:
+            self._events.append((kind, source, cause))
+
+    def _tell_seldom(self, source: str, cause: str, host_s: float) -> None:
+        if host_s - self._told_s.get(source, -RETELL_AFTER_S) >= RETELL_AFTER_S:
+            self._told_s[source] = host_s
+            self._tell(EventKind.NOTICE, source, cause)
+
+
+def _optional_sources(setup: Setup, clock: GpsClock) -> dict[str, Source]:
+    """Their libraries are large, and are imported only for a vehicle that has the device."""
+    wheels, lidar = setup.config.wheels, setup.config.lidar
+    sources: dict[str, Source] = {}
+    if wheels and wheels.can:
+        from drivers.can.decoder import WheelDecoder
+
+        decoder = WheelDecoder(wheels.can, setup.documents.get(DBC))
+        sources["wheels"] = WheelSource(decoder, clock, wheels.time_offset_s)
+    if lidar:
+        from drivers.ouster.assembler import ScanAssembler
+        from drivers.ouster.metadata import parse_metadata
+
+        metadata = parse_metadata(setup.documents.get(LIDAR_METADATA, ""), lidar.metadata)
+        sources["lidar"] = LidarSource(ScanAssembler(metadata), ScanClock(lidar.time_base, clock))
+    return sources

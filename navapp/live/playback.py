@@ -1,0 +1,38 @@
+"""A recording through the live pipeline, as fast as it will go."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from drivers.formats.recording import Recording
+from drivers.formats.results import (
+    REPORT_FILE,
+    RESOLVED_CONFIG_FILE,
+    SUMMARY_FILE,
+    ResultsWriter,
+    write_summary,
+)
+from drivers.formats.staging import staged
+from navapp.live.backdating import Backdater
+from navapp.live.pipeline import Pipeline
+from navapp.live.setup import Setup
+from navapp.live.storage import account_of
+from navapp.replay import Replayed
+
+
+def play_back(path: Path, folder: Path, on_tick: Callable[[float], None]) -> Replayed:
+    with Recording(path) as recording:
+        setup = Setup.recorded(recording.documents, str(path))
+        backdater = Backdater(setup.config.rates.ins_hz)
+        with staged(folder, SUMMARY_FILE, (REPORT_FILE,)) as stage, ResultsWriter(stage) as results:
+            (stage / RESOLVED_CONFIG_FILE).write_text(setup.config_text, encoding="utf-8")
+            pipeline = Pipeline(setup, results.write_record)
+            for entry in recording:
+                for solution in pipeline.take(entry.input):
+                    for row in backdater.rows(solution):
+                        results.write_solution(row)
+                        on_tick(row.time_s)
+            for row in backdater.rest():
+                results.write_solution(row)
+            summary = pipeline.finish()
+            write_summary(stage, account_of(summary, backdater))
+    return Replayed(summary, [f"{path}: {fault}" for fault in recording.faults])
