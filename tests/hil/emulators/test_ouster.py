@@ -61,7 +61,7 @@ def test_each_packet_leaves_when_its_drifting_clock_says():
 @pytest.mark.parametrize(("time_base", "ahead_of_utc_s"), [("utc", 0), ("gps", 18), ("tai", 37)])
 def test_a_synchronised_clock_counts_from_1970(time_base, ahead_of_utc_s):
     (scan,) = scans_of(OusterEmulator(START_S, START_S + 0.1, beams=16, time_base=time_base))
-    utc_ns = 1_715_964_782_250_000_000  # 2024-05-17 16:53:02.25
+    utc_ns = 1_715_964_782_250_000_000
     assert scan.stamps_ns[0] == utc_ns + ahead_of_utc_s * 10**9
 
 
