@@ -10,7 +10,7 @@ from drivers.device import READ_TIMEOUT_S
 
 MAX_DATAGRAM_BYTES = 65535
 MAX_DATAGRAMS_PER_READ = 64  # so that a flood cannot keep `read` from returning
-MAX_GATHER_S = 0.01
+MAX_GATHER_S = 0.025
 FASTEST_BYTES_PER_S = 1e8  # over twice what a LiDAR sends
 
 

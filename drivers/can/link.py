@@ -16,8 +16,8 @@ from drivers.can.slcan import SlcanDecoder
 from drivers.device import READ_TIMEOUT_S
 from drivers.errors import InputError
 
-READ_PERIOD_S = 0.01  # waking for each frame of a busy bus would cost far more than decoding it
-MOST_FRAMES, MOST_BYTES = 256, 4096  # of one read: over twice what 1 Mbit/s brings in a period
+READ_PERIOD_S = 0.02  # waking for each frame of a busy bus would cost far more than decoding it
+MOST_FRAMES, MOST_BYTES = 512, 8192  # of one read: over twice what 1 Mbit/s brings in a period
 SLCAN_BITRATES = (
     10_000,
     20_000,

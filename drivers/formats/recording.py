@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import BinaryIO, Self
 
 import msgspec
-from mcap.records import Attachment, Footer, Header, McapRecord, Message, Metadata
+from mcap.records import Attachment, ChunkIndex, Footer, Header, McapRecord, Message, Metadata
 from mcap.stream_reader import StreamReader
 from mcap.writer import CompressionType, Writer
 
@@ -27,14 +27,30 @@ class Entry(msgspec.Struct, frozen=True):
     input: Input
 
 
+class _Spool:
+    """A list of chunk indices that lives in a file."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def append(self, index: ChunkIndex) -> None:
+        self._file.write(msgspec.json.encode(index) + b"\n")
+
+    def __iter__(self) -> Iterator[ChunkIndex]:
+        self._file.seek(0)
+        return map(msgspec.json.Decoder(ChunkIndex).decode, self._file)
+
+
 class RecordingWriter:
     """What has been flushed can be read, however the process ends."""
 
-    def __init__(self, file: BinaryIO, documents: Mapping[str, str]) -> None:
+    def __init__(self, file: BinaryIO, scratch: BinaryIO, documents: Mapping[str, str]) -> None:
         """The documents are the configuration and the files that it names."""
         self._encoder = msgspec.msgpack.Encoder()
         self._channels: dict[str, int] = {}
         self._writer = Writer(file, compression=CompressionType.LZ4)
+        # The library would keep each chunk's index in memory: 15 MB an hour, with a LiDAR.
+        vars(self._writer)["_Writer__chunk_indices"] = _Spool(scratch)
         self._writer.start(PROFILE)
         for name, text in documents.items():
             self._writer.add_attachment(0, 0, name, "text/plain", text.encode())

@@ -25,7 +25,7 @@ from hil.emulators.ublox import UbloxEmulator
 from hil.geodesy import Array
 from navcore import GnssFix, WheelSpeed
 
-STEP_S = 0.001
+STEP_S, SLOW_STEP_S = 0.001, 0.004  # for the IMU, and for the rest
 WATCH_EVERY_S = 0.25
 IMU_BAUD, GNSS_BAUD = 921_600, 460_800
 USER, PASSWORD_VARIABLE = "bench", "NAVCORE_NTRIP_PASSWORD"
@@ -72,11 +72,15 @@ class Rig:
 
     def play(self, goes_on: Callable[[float], bool]) -> None:
         """In real time, to the end of the data or until `goes_on`, given the seconds, says no."""
-        self.started_s, watch_s = time.monotonic(), 0.0
+        imu, *others = self._channels
+        self.started_s, slow_s, watch_s = time.monotonic(), 0.0, 0.0
         while (elapsed_s := time.monotonic() - self.started_s) < self.end_s - self.start_s:
-            for channel in self._channels:
-                channel.step(elapsed_s)
-            self.listener.poll()
+            imu.step(elapsed_s)
+            if elapsed_s >= slow_s:
+                slow_s = elapsed_s + SLOW_STEP_S
+                for channel in others:
+                    channel.step(elapsed_s)
+                self.listener.poll()
             if elapsed_s >= watch_s:
                 watch_s = elapsed_s + WATCH_EVERY_S
                 self._spoil_corrections(elapsed_s)

@@ -14,7 +14,7 @@ from drivers.outputs.nmea import gga
 from drivers.stim300.link import ImuLink
 from drivers.stim300.settings import Stim300Settings
 from drivers.udp_link import UdpLink
-from navapp.live.inbox import Inbox
+from navapp.live.inbox import LEAD_S, Inbox
 from navapp.live.port import Port
 from navapp.live.setup import Setup
 from navcore import GnssFix
@@ -22,7 +22,7 @@ from navcore import GnssFix
 if TYPE_CHECKING:
     from drivers.ntrip.client import NtripClient
 
-IMU_PAUSE_S, GNSS_PAUSE_S, LIDAR_PAUSE_S = 0.001, 0.002, 0.008
+LEAST_IMU_PAUSE_S, IMU_PAUSE_S, GNSS_PAUSE_S = 0.0005, 0.025, 0.002
 CLOSING_S = 0.5
 
 
@@ -37,14 +37,17 @@ class Devices:
         open_receiver = partial(
             ReceiverLink, str(gnss.device), receiver, partial(inbox.tell, "gnss", "notice")
         )
-        self._receiver = Port("gnss", open_receiver, inbox, GNSS_PAUSE_S)
-        self.ports: list[Port[Any]] = [Port("imu", open_imu, inbox, IMU_PAUSE_S), self._receiver]
+        self._receiver = Port("gnss", open_receiver, inbox, lambda: GNSS_PAUSE_S)
+        self.ports: list[Port[Any]] = [
+            Port("imu", open_imu, inbox, self._imu_pause_s),
+            self._receiver,
+        ]
         if wheels and wheels.can:
             from drivers.can.link import CanLink, check_interface
 
             check_interface(wheels.can)
             open_bus = partial(CanLink, str(wheels.device), wheels.can)
-            self.ports.append(Port("wheels", open_bus, inbox, 0.0))
+            self.ports.append(Port("wheels", open_bus, inbox))
         if lidar := config.lidar:
             from drivers.ouster.metadata import parse_metadata
 
@@ -52,7 +55,7 @@ class Devices:
                 lidar.port or parse_metadata(setup.documents[LIDAR_METADATA], lidar.metadata).port
             )
             listen = partial(self._listen, lidar, port)
-            self.ports.append(Port("lidar", listen, inbox, LIDAR_PAUSE_S))
+            self.ports.append(Port("lidar", listen, inbox))
         self.corrections = self._client(gnss.ntrip, latest) if gnss.ntrip else None
 
     def __enter__(self) -> Self:
@@ -69,6 +72,12 @@ class Devices:
             self.corrections.stop()
         for port in self.ports:
             port.thread.join(CLOSING_S)
+
+    def _imu_pause_s(self) -> float:
+        """Samples can gather, but for the one that ends a tick."""
+        left_s = self._inbox.imu_due_s - self._inbox.now_s()
+        pause_s = left_s - LEAD_S if left_s > 2.0 * LEAD_S else left_s + LEAST_IMU_PAUSE_S
+        return min(max(pause_s, LEAST_IMU_PAUSE_S), IMU_PAUSE_S)
 
     def _listen(self, lidar: LidarSettings, port: int) -> UdpLink:
         link = UdpLink(lidar.address, port, lidar.receive_buffer_bytes)

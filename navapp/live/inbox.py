@@ -1,21 +1,30 @@
 """From the threads that read the ports to the loop."""
 
+import math
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
+from contextlib import suppress
 from queue import Empty, SimpleQueue
 
 from drivers.inputs import Data, Input, News, NewsKind, Overflow
 
 MOST_READS, MOST_BYTES = 4000, 16 << 20  # waiting, for each source
+LEAD_S = 0.005  # this long before a tick, the loop catches up on what has gathered
 
 
 class Inbox:
-    """Each source has its own allowance, so that a flood from one costs the others nothing."""
+    """Each source has its own allowance, so that a flood from one costs the others nothing.
+
+    Waking a thread costs more than most inputs do, so only the IMU's wake the loop, and only
+    when a tick is near.
+    """
 
     def __init__(self) -> None:
         self.start_s = time.monotonic()
-        self._queue: SimpleQueue[Input] = SimpleQueue()
+        self.imu_due_s = math.inf  # when the sample that ends the tick should come
+        self._queue: deque[Input] = deque()
+        self._bell: SimpleQueue[None] = SimpleQueue()
         self._lock = threading.Lock()
         self._reads: Counter[str] = Counter()
         self._bytes: Counter[str] = Counter()
@@ -38,18 +47,22 @@ class Inbox:
             self._reads[source] += 1
             self._bytes[source] += size
             if refused := self._refused.pop(source, 0):
-                self._queue.put(Overflow(source, host_s, refused))
-        self._queue.put(Data(source, host_s, parts))
+                self._queue.append(Overflow(source, host_s, refused))
+        self._queue.append(Data(source, host_s, parts))
+        if source == "imu" and host_s >= self.imu_due_s - 2.0 * LEAD_S and self._bell.empty():
+            self._bell.put(None)
 
     def tell(self, source: str, event: NewsKind, cause: str) -> None:
-        self._queue.put(News(source, self.now_s(), event, cause))
+        self._queue.append(News(source, self.now_s(), event, cause))
 
     def take(self, until_s: float) -> Input | None:
         """The next input, waiting for one at most until that time."""
-        try:
-            item = self._queue.get(timeout=max(until_s - self.now_s(), 0.0))
-        except Empty:
-            return None
+        while not self._queue:
+            if (left_s := until_s - self.now_s()) <= 0.0:
+                return None
+            with suppress(Empty):
+                self._bell.get(timeout=left_s)
+        item = self._queue.popleft()
         if isinstance(item, Data):
             with self._lock:
                 self._reads[item.source] -= 1

@@ -78,7 +78,9 @@ class Loop:
 
     def _turn(self) -> None:
         """What had arrived by the deadline is taken first, however late the loop itself is."""
-        item = self._inbox.take(self._pipeline.ticker.deadline_s)
+        deadline_s = self._pipeline.ticker.deadline_s
+        self._inbox.imu_due_s = deadline_s - self._setup.config.imu.wait_s
+        item = self._inbox.take(deadline_s)
         now_s = item.host_s if item else self._inbox.now_s()
         patience_s = LONGEST_BACKLOG_S if item else 0.0
         if item:
@@ -100,6 +102,8 @@ class Loop:
                 self._stopwatch.note_latency(self._inbox.now_s() - item.host_s + ticker.backlog_s)
             self._results.put(solution)
             self._console.put(solution)
+            for worker in self._workers:
+                worker.nudge()
 
     def _open_outputs(self, stack: ExitStack) -> None:
         config = self._setup.config

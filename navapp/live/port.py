@@ -15,7 +15,13 @@ REOPEN_EVERY_S = 0.5
 
 
 class Port(Generic[L]):
-    def __init__(self, source: str, connect: Callable[[], L], inbox: Inbox, pause_s: float) -> None:
+    def __init__(
+        self,
+        source: str,
+        connect: Callable[[], L],
+        inbox: Inbox,
+        pause_s: Callable[[], float] | None = None,
+    ) -> None:
         """Pausing after a read gathers the next one, which saves most of the wake-ups."""
         self.source = source
         self.link: L | None = None
@@ -45,7 +51,8 @@ class Port(Generic[L]):
         while not self._stopping.is_set():
             if parts := link.read():
                 self._inbox.put(self.source, parts)
-                time.sleep(self._pause_s)
+                if self._pause_s:
+                    time.sleep(self._pause_s())
 
 
 def _reason(error: Exception) -> str:

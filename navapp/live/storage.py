@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 import msgspec
@@ -96,7 +97,8 @@ class Recorder(Worker[Entry]):
 
     def begin(self, files: ExitStack) -> None:
         file = files.enter_context(self._path.open("xb"))
-        self._writer = RecordingWriter(file, self._setup.documents)
+        scratch = files.enter_context(TemporaryFile(dir=self._path.parent))  # noqa: SIM115
+        self._writer = RecordingWriter(file, scratch, self._setup.documents)
 
     def work(self, batch: list[Entry]) -> None:
         for entry in batch:

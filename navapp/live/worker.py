@@ -1,6 +1,7 @@
 """Output that may be slow, kept off the loop's thread."""
 
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
@@ -12,8 +13,8 @@ from drivers.inputs import NewsKind
 T = TypeVar("T")
 Tell: TypeAlias = Callable[[str, NewsKind, str], None]  # source, event, cause
 
-EVERY_S = 0.25
-CLOSING_S = 3.0
+EVERY_S = 0.22
+CLOSING_S = 10.0
 
 
 class Worker(ABC, Generic[T]):
@@ -26,7 +27,8 @@ class Worker(ABC, Generic[T]):
         self._capacity, self._tell = capacity, tell
         self._queue: deque[tuple[T, int]] = deque()
         self._given = self._done = 0  # each has one writer, so they need no lock
-        self._closing = threading.Event()
+        self._is_closing, self._due_s = False, 0.0
+        self._bell = threading.Event()
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
 
     def __enter__(self) -> Self:
@@ -34,7 +36,8 @@ class Worker(ABC, Generic[T]):
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._closing.set()
+        self._is_closing = True
+        self._bell.set()
         self._thread.join(CLOSING_S)
         if self._thread.is_alive():
             self.fault = "writing is stuck"
@@ -49,6 +52,12 @@ class Worker(ABC, Generic[T]):
             self._given += size
             self._queue.append((item, size))
 
+    def nudge(self) -> None:
+        """Call it just after a tick, so that the work is over before the next."""
+        if (now_s := time.monotonic()) >= self._due_s:
+            self._due_s = now_s + EVERY_S
+            self._bell.set()
+
     def begin(self, files: ExitStack) -> None:
         """Open what is needed. Even that can be slow."""
 
@@ -62,7 +71,9 @@ class Worker(ABC, Generic[T]):
         try:
             with ExitStack() as files:
                 self.begin(files)
-                while not self._closing.wait(EVERY_S):
+                while not self._is_closing:
+                    self._bell.wait()
+                    self._bell.clear()
                     self._work_off()
                 self._work_off()
                 self.end()
