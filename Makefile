@@ -3,7 +3,7 @@ PYTHON ?= $(shell python3.11 -c '' 2>/dev/null && echo python3.11 || echo python
 BIN := .venv/bin
 KERNELS := setup.py $(wildcard cython_ext/*.pyx cython_ext/*.pxd)
 
-.PHONY: demo test lint check-install consistency thorough bench clean
+.PHONY: demo test lint check-install consistency thorough bench bench-live clean
 
 demo: .venv/built
 	$(BIN)/navcore demo --out out/demo
@@ -26,9 +26,12 @@ consistency: .venv/built .venv/with-dev
 thorough: .venv/built .venv/with-dev
 	HYPOTHESIS_PROFILE=thorough $(BIN)/pytest
 
-bench: .venv/built .venv/with-bench
+bench: .venv/built .venv/with-dev .venv/with-bench
 	$(BIN)/python -m compileall -q cython_ext navcore drivers hil navapp
 	$(BIN)/python -m benchmarks
+
+bench-live: .venv/built
+	$(BIN)/python -m benchmarks.live
 
 clean:
 	rm -rf .venv build dist out *.egg-info cython_ext/*.so

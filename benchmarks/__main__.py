@@ -3,7 +3,7 @@
 import statistics
 import sys
 
-from benchmarks import replay, steps
+from benchmarks import ouster, replay, steps
 
 
 def report(label: str, detail: str, ratio: float, goal: float | None) -> bool:
@@ -27,6 +27,10 @@ def main() -> int:
     for name, theirs, goal in zip(names, peers, (5.0, None), strict=False):
         detail = f"{ours:.2f} against {theirs:.2f} us"
         met.append(report(f"position update, {name}", detail, theirs / ours, goal))
+
+    for label, ours, theirs in ouster.comparisons():
+        goal = None if "points" in label else 1.0
+        met.append(report(label, f"{ours:.2f} against {theirs:.2f} ms", theirs / ours, goal))
 
     if (drive := replay.real_drive()).is_dir():
         speeds = replay.times_real_time(drive)

@@ -91,7 +91,7 @@ def _between(solutions: Sequence[Solution], from_s: float, to_s: float) -> list[
 def safety_checks(run: Run, evaluation: Evaluation | None) -> Iterator[Check]:
     missed = int(run.missed_alert.sum())
     yield Check("no alert is missed", not missed, f"{missed} ticks are ok past the limit")
-    if evaluation:
+    if evaluation and evaluation.overall.epochs:
         hazardous, epochs = evaluation.overall.hazardous_epochs, evaluation.overall.epochs
         yield Check("never ok when wrong", not hazardous, f"{hazardous} of {epochs} epochs")
 

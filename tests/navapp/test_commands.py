@@ -18,7 +18,7 @@ def rows(path):
 
 
 def test_the_demo_raises_its_alert_in_the_tunnel_and_clears_it_after(command, tmp_path):
-    printed = command("demo", "--out", tmp_path, "--json").json
+    printed = command("demo", "--fast", "--out", tmp_path, "--json").json
     assert printed["report"] == str(tmp_path / "report.html")
     assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
     alerts = [row for row in rows(tmp_path / "events.csv") if row["event"].startswith("alert")]

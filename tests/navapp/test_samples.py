@@ -49,6 +49,19 @@ def test_a_results_folder_opens_whole(command, samples, tmp_path):
     assert "gnss_velocity" in page
 
 
+def test_a_recording_opens_whole(command, samples, tmp_path):
+    recording = samples / "recording.mcap"
+    messages = command("inspect", recording, "--json").json["messages"]
+    wanted = {"STIM300-0xF1": 375, "UBX-NAV-PVT": 14, "CAN-0x1A0": 16, "OUSTER-LIDAR": 1}
+    assert wanted.items() <= messages.items()
+    outcome = command("replay", recording, "--out", tmp_path, "--json")
+    sources = outcome.json["sources"]
+    assert (outcome.json["ticks"], outcome.err) == (61, "")
+    assert sources["imu"]["used"] + sources["imu"]["dropped"] == 375
+    assert sources["lidar"]["dropped_by_cause"] == {"overflow": 1}
+    assert load_config(tmp_path / "resolved.toml").wheels.can.rear_left == "REAR_LEFT"
+
+
 def test_new_results_keep_every_column_and_key(samples, clean):
     old, new = samples / "results", clean / "out"
     for name in ("solution.csv", "events.csv", "innovations.csv"):

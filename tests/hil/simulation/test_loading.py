@@ -62,3 +62,11 @@ def test_a_mistake_gets_one_line_that_names_the_file_and_the_key(tmp_path, text,
         load_scenario(str(path))
     assert str(caught.value).startswith(f"{path}: ")
     assert "\n" not in str(caught.value)
+
+
+def test_a_route_repeats_with_its_outages_for_as_long_as_is_asked():
+    once = load_scenario("tunnel")
+    thrice = once.lasting(125.0)
+    assert once.lasting(62.0) == once
+    assert thrice.route == 3 * once.route
+    assert [(s.from_s, s.to_s) for s in thrice.gnss.stretches] == [(26, 50), (88, 112), (150, 174)]

@@ -1,0 +1,67 @@
+import socket
+import subprocess
+import sys
+import time
+from contextlib import closing
+
+import pytest
+
+from hil.bench.listener import Listener
+
+PATIENCE_S = 60.0
+
+
+@pytest.fixture
+def listener():
+    with closing(Listener()) as listening:
+        yield listening
+
+
+@pytest.fixture
+def wait_for(listener):
+    def wait(condition):
+        until_s = time.monotonic() + PATIENCE_S
+        while not condition():
+            assert time.monotonic() < until_s
+            time.sleep(0.01)
+            listener.poll()
+
+    return wait
+
+
+@pytest.fixture
+def unplugged(tmp_path, listener):
+    """A configuration whose devices do not exist."""
+    path = tmp_path / "vehicle.toml"
+    path.write_text(
+        f"imu.device = '{tmp_path}/imu'\ngnss.device = '{tmp_path}/gnss'\n"
+        f"output.udp.port = {listener.port}\n"
+    )
+    return path
+
+
+@pytest.fixture
+def launch():
+    """Starts `navcore` as a process, which ends with the test."""
+    started = []
+
+    def start(*arguments, **options):
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+        command = [sys.executable, "-m", "navapp", *map(str, arguments)]
+        started.append(subprocess.Popen(command, **options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        with process:
+            process.kill()
+
+
+@pytest.fixture
+def free_port():
+    def find(kind=socket.SOCK_DGRAM):
+        with socket.socket(type=kind) as probe:
+            probe.bind(("127.0.0.1", 0))
+            return probe.getsockname()[1]
+
+    return find
