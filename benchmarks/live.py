@@ -38,9 +38,7 @@ def main() -> int:
         f"{summary['ticks']} ticks; latency {summary['latency_p50_ms']} ms at the median,", end=" "
     )
     print(f"{summary['latency_max_ms']} ms at most; the bench's verdict is {summary['verdict']}.")
-    print(
-        f"A bare sleep woke {p99_ms:.2f} ms late at the 99th percentile, {max(late_ms):.1f} at most."
-    )
+    print(f"A sleep woke {p99_ms:.2f} ms late at the 99th percentile, {max(late_ms):.0f} at most.")
     return 0 if all(summary[key] <= most for key, most in GOALS.items()) else 1
 
 

@@ -131,7 +131,16 @@ def _live_config(drive: Config, rig: Rig) -> Config:
 
 def _drive_process(rig: Rig, folder: Path, shown: bool) -> tuple[list[Check], dict[str, Any]]:
     backstop_s = rig.end_s - rig.start_s + 60.0  # should the bench itself be killed
-    command = [sys.executable, "-m", "navapp", "run", str(folder / CONFIG_FILE)]
+    # Outside the checkout, a folder called hil or drivers must not pass for the package.
+    safe_path = [] if Path(__file__).parents[1].samefile(".") else ["-P"]
+    command = [
+        sys.executable,
+        *safe_path,
+        "-m",
+        "navapp",
+        "run",
+        str(folder.absolute() / CONFIG_FILE),
+    ]
     command += ["--out", str(folder), "--seconds", str(backstop_s)]
     with Subject(command, rig, None if shown else folder / LOG_FILE) as subject:
         subject.await_first_tick()

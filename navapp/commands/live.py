@@ -14,6 +14,7 @@ from drivers.formats.toml import load_toml
 from navapp.commands.drives import DRIVE_FILE, load_drive, replay_into, simulate_into
 from navapp.commands.options import PATH, POSITIVE, Number, json_option, out_option, show, warn
 from navapp.config import load_config
+from navapp.live.signals import StopRequest
 from navapp.terminal import describe_run, describe_timing
 from navcore import Summary
 
@@ -31,13 +32,14 @@ DEMO_SCENARIO = "tunnel"
 @json_option
 def run_command(config: Path, out: Path, seconds: float | None, as_json: bool) -> None:
     """Navigate live with the devices that CONFIG names, until Ctrl-C or SIGTERM."""
-    from navapp.live.loop import Loop
-    from navapp.live.setup import Setup
-
     loaded = load_config(config)
     if not loaded.is_live:
         raise InputError(f"{config}: names files, not devices. Use navcore replay, or navcore hil.")
-    summary, account, faults = Loop(Setup.read(loaded), out).run(seconds or math.inf)
+    with StopRequest() as stop:  # from before the imports, which are slow
+        from navapp.live.loop import Loop
+        from navapp.live.setup import Setup
+
+        summary, account, faults = Loop(Setup.read(loaded), out).run(seconds or math.inf, stop)
     warn(faults)
     show(as_json, account, f"{describe_run(summary)}\n{describe_timing(account)}\nResults: {out}")
 
@@ -83,8 +85,9 @@ def demo_command(out: Path, fast: bool, as_json: bool) -> None:
         report = write_report(out, config.with_name("truth.csv"))
         data = {**msgspec.to_builtins(summary), "report": str(report)}
         return show(as_json, data, f"{describe_run(summary)}\nReport: {report}")
-    click.echo("Driving for a minute. The tunnel lasts from 26 s to 50 s.", err=True)
-    verdict = _run_bench(_bench(DEMO_SCENARIO, out, math.inf, 0), out)
+    bench = _bench(DEMO_SCENARIO, out, math.inf, 0)
+    click.echo("Driving for a minute, with a tunnel in its second half.", err=True)
+    verdict = _run_bench(bench, out)
     show(as_json, {**verdict.account, "report": str(verdict.report)}, _describe(verdict))
     if verdict.report is None:  # a busy laptop may miss deadlines, and still show the product
         sys.exit(FAILED_VERDICT)

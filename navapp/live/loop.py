@@ -1,7 +1,6 @@
 """`navcore run`: the only code that reads the host's clock and decides by it."""
 
 import gc
-import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -19,6 +18,7 @@ from navapp.live.devices import Devices
 from navapp.live.inbox import Inbox
 from navapp.live.pipeline import Pipeline
 from navapp.live.setup import Setup
+from navapp.live.signals import StopRequest
 from navapp.live.status import Console
 from navapp.live.stopwatch import Stopwatch
 from navapp.live.storage import LiveResults, Recorder, account_of, make_room
@@ -27,6 +27,7 @@ from navcore import Solution, Summary
 
 SWITCH_INTERVAL_S = 0.0005  # the longest that another thread keeps the loop from the interpreter
 LONGEST_BACKLOG_S = 0.01
+STALL_S = 0.003
 VALIDITY_MARGIN_S = 0.025
 
 
@@ -56,36 +57,35 @@ class Loop:
         self._workers: list[Worker[Any]] = [self._console, self._results]
         self._workers += [self._recorder] if self._recorder else []
         self._senders: dict[str, Sender] = {}
-        self._is_stopping = False
 
-    def run(self, seconds: float) -> Ended:
-        """Until the time is up, or SIGTERM, SIGINT or SIGHUP comes."""
-        with self._stopping_on_signals():
-            with ExitStack() as stack:
-                self._open_outputs(stack)
-                make_room(self._folder)
-                for worker in self._workers:
-                    stack.enter_context(worker)
-                stack.enter_context(_tuned_interpreter())
-                self._inbox.start()
-                self._stopwatch = Stopwatch()
-                with self._devices:
-                    while not self._is_stopping and self._inbox.now_s() < seconds:
-                        self._turn()
-                    timing = self._stopwatch.timing()
-                summary = self._pipeline.finish()
-            return self._account(summary, msgspec.to_builtins(timing))
+    def run(self, seconds: float, stop: StopRequest) -> Ended:
+        with ExitStack() as stack:
+            self._open_outputs(stack)
+            make_room(self._folder)
+            for worker in self._workers:
+                stack.enter_context(worker)
+            stack.enter_context(_tuned_interpreter())
+            self._inbox.start()
+            self._stopwatch = Stopwatch()
+            with self._devices:
+                while not stop.has_come and self._inbox.now_s() < seconds:
+                    self._turn()
+                timing = self._stopwatch.timing()
+            summary = self._pipeline.finish()
+        return self._account(summary, msgspec.to_builtins(timing))
 
     def _turn(self) -> None:
         """What had arrived by the deadline is taken first, however late the loop itself is."""
-        deadline_s = self._pipeline.ticker.deadline_s
-        self._inbox.imu_due_s = deadline_s - self._setup.config.imu.wait_s
-        item = self._inbox.take(deadline_s)
-        now_s = item.host_s if item else self._inbox.now_s()
-        patience_s = LONGEST_BACKLOG_S if item else 0.0
+        inbox, ticker = self._inbox, self._pipeline.ticker
+        deadline_s = ticker.deadline_s
+        inbox.imu_due_s = deadline_s - self._setup.config.imu.wait_s
+        item = inbox.take(deadline_s)
+        if item is None and inbox.now_s() > deadline_s + STALL_S:
+            item = inbox.take(inbox.now_s() + STALL_S)  # the readers were held up too
         if item:
             self._take(item)
-        if now_s >= self._pipeline.ticker.deadline_s + patience_s:
+        now_s = item.host_s if item else inbox.now_s()
+        if now_s >= ticker.deadline_s + (LONGEST_BACKLOG_S if item else 0.0):
             self._take(Timeout("loop", now_s))
 
     def _take(self, item: Input) -> None:
@@ -113,21 +113,6 @@ class Loop:
         if nmea := config.output.nmea:
             sender = NmeaSender(nmea, partial(self._inbox.tell, "nmea"))
             self._senders["nmea"] = stack.enter_context(closing(sender))
-
-    @contextmanager
-    def _stopping_on_signals(self) -> Iterator[None]:
-        def stop(*_: object) -> None:
-            self._is_stopping = True
-
-        numbers = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
-        before = {
-            n: signal.signal(n, stop) for n in numbers if signal.getsignal(n) != signal.SIG_IGN
-        }
-        try:
-            yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)
 
     def _account(self, summary: Summary, timing: dict[str, Any]) -> Ended:
         outputs: dict[str, Sender | Worker[Any]] = {w.name: w for w in self._workers}

@@ -11,7 +11,7 @@ from drivers.formats.results import ResultsWriter
 CONFIG_MISTAKES = [
     ("lever_arm_m", "leverarm_m", "unknown key gnss.leverarm_m. Did you mean lever_arm_m?"),
     ("[wheels]", "[odometer]", "unknown key odometer. The keys are version, imu, gnss, wheels"),
-    ('file = "gnss.csv"', "", "gnss.file is missing. Add it."),
+    ('file = "gnss.csv"', "", "gnss: needs either file, for a replay, or device"),
     ('"gnss.csv"', '""', "gnss.file: Expected `str` of length >= 1"),
     ('"gnss.csv"', r'"data\new.csv"', "gnss.file: cannot be"),
     ('"gnss.csv"', r'"a\u0000"', "gnss.file: cannot be"),
