@@ -16,6 +16,7 @@ REORDER_PACKETS = 16  # a frame waits for its missing packets while this many ot
 MAX_OPEN_FRAMES = 4
 REMEMBERED_FRAMES = 16
 MAX_COLUMN_PERIODS = 10  # a longer pause between two columns is a step of the clock
+FRAME_IDS = 1 << 16
 
 _CRC_FILLERS = (bytes(8), bytes.fromhex("dec00000efbeadde"))  # of firmware without a CRC
 _IMU_TIMES = struct.Struct("<8xQQ24x")
@@ -112,7 +113,7 @@ class ScanAssembler:
             self._note_restart(key[0])
         if len(self._open) > 1:
             self._close_overdue()
-        if not turn.frame.lost_columns:
+        if not turn.frame.lost_columns and not self._awaits_next_turn(key):
             self._close(key)
 
     def _frame_for(self, key: _FrameKey, start_s: float) -> _OpenFrame | None:
@@ -139,6 +140,33 @@ class ScanAssembler:
         others_s += self._closed_start_s.values()
         return _is_stray(turn.frame) or any(self._is_same_turn(turn.start_s, s) for s in others_s)
 
+    def _awaits_next_turn(self, key: _FrameKey) -> bool:
+        """Whether it takes the start of the next turn to show that this one is all of a turn."""
+        return self.metadata.is_mode_ambiguous and not self._turn_paces(key, self._open[key])
+
+    def _turn_paces(self, key: _FrameKey, turn: _OpenFrame) -> list[int]:
+        """How often the time between this turn and those beside it doubles the metadata's."""
+        paces: list[int | None] = []
+        for step in -1, 1:
+            beside = key[0], (key[1] + step) % FRAME_IDS
+            start_s = self._closed_start_s.get(beside)
+            if (other := self._open.get(beside)) and not _is_stray(other.frame):
+                start_s = other.start_s
+            if start_s is not None:
+                paces.append(_doublings(step * (start_s - turn.start_s), self.metadata.frame_s))
+        return [pace for pace in paces if pace is not None]
+
+    def _is_other_mode(self, key: _FrameKey, turn: _OpenFrame) -> bool:
+        """A packet does not state the mode, and the wrong one gives wrong angles. Times show it."""
+        columns = turn.frame.is_valid.nonzero()[0]
+        first_ns, last_ns = turn.frame.stamps_ns[columns[[0, -1]]].tolist()
+        expected_s = int(columns[-1] - columns[0]) * self._column_s
+        if _doublings((last_ns - first_ns) / 1e9, expected_s):
+            return True
+        if paces := self._turn_paces(key, turn):
+            return all(paces)
+        return self.metadata.is_mode_ambiguous and self.dropped["malformed"] > 1
+
     def _close_overdue(self) -> None:
         for key in [key for key, turn in self._open.items() if turn.deadline < self._accepted]:
             self._close(key)
@@ -153,6 +181,8 @@ class ScanAssembler:
             del self._closed_start_s[next(iter(self._closed_start_s))]
         if turn.frame.has_time_step(MAX_COLUMN_PERIODS * self._column_s * 1e9):
             self._drop("time step", key[1])
+        elif self._is_other_mode(key, turn):
+            self._drop("other mode", key[1])
         else:
             self.lost_columns += turn.frame.lost_columns
             self._out.append(Scan.of(turn.frame, key[1], self.metadata))
@@ -176,6 +206,13 @@ class ScanAssembler:
             self._out.append(Notice(_EXPLANATIONS[cause].format(seen=seen, m=self.metadata)))
 
 
+def _doublings(measured_s: float, expected_s: float) -> int | None:
+    """Modes differ by a factor of 2 or 4. None if it is further off, as after a clock step."""
+    if not expected_s / 5 < measured_s < expected_s * 5:
+        return None
+    return round(math.log2(measured_s / expected_s))
+
+
 def _is_stray(frame: Frame) -> bool:
     """One packet alone is more likely a damaged id than all that is left of a turn."""
     return frame.packets == 1 and frame.lost_columns > 0
@@ -189,5 +226,7 @@ _EXPLANATIONS = {
     "{m.layout.columns}: it is damaged, or {m.name} is of another mode or profile",
     "other sensor": "packets come from serial number {seen}, but {m.name} describes "
     "{m.serial_number}: use that sensor's metadata, or give each sensor its own port",
+    "other mode": "the LiDAR's times do not fit the lidar_mode of {m.name}, so its angles would "
+    "be wrong and scans are dropped: save the metadata again",
     "time step": "the LiDAR's clock stepped within frame {seen}: such scans are dropped",
 }

@@ -27,6 +27,8 @@ _TABLES = (
     "data_format",
     "lidar_data_format",
 )
+# Columns and turns a second. Each looks like the start of a turn of a finer and slower mode.
+_AMBIGUOUS_MODES = ((512, 20), (1024, 20), (2048, 10))
 _BEAM_ORIGIN_MM = {"OS-0-": 27.67, "OS-1-": 15.806, "OS-2-": 13.762}
 _FIRST_GENERATION_BEAM_ORIGIN_MM = 12.163
 _LIDAR_TO_SENSOR = (-1, 0, 0, 0, 0, -1, 0, 0, 0, 0, 1, 36.18, 0, 0, 0, 1)
@@ -88,6 +90,11 @@ class Metadata:
     def window_columns(self) -> int:
         first, last = self.column_window
         return (last - first) % self.layout.columns + 1
+
+    @property
+    def is_mode_ambiguous(self) -> bool:
+        """Whether another mode measures its columns at the same pace, but has more of them."""
+        return (self.layout.columns, round(1 / self.frame_s)) in _AMBIGUOUS_MODES
 
     @cached_property
     def rays(self) -> Rays:

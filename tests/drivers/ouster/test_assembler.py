@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import math
 import random
 import struct
@@ -140,10 +141,34 @@ def test_another_sensors_profile_of_the_same_size_gives_no_scan(real_data):
     assert "serial number 992137000142" in notice
 
 
-def test_metadata_of_another_mode_is_reported():
-    packets = stream(2, mode="1024x10", ranges=None)[1]
-    (notice,) = assemble(METADATA, packets)[2]
-    assert "another mode" in notice
+MODES = ["512x10", "512x20", "1024x10", "1024x20", "2048x10", "4096x5"]
+
+
+@pytest.mark.parametrize("profile", PROFILES[:2])
+@pytest.mark.parametrize(("described", "sent"), list(itertools.product(MODES, repeat=2)))
+def test_only_metadata_of_the_sensors_own_mode_gives_scans(profile, described, sent):
+    metadata = stream(0, profile=profile, mode=described, ranges=None)[0]
+    packets = stream(4, profile=profile, mode=sent, ranges=None)[1]
+    _, scans, notices = assemble(metadata, packets)
+    if described == sent:
+        assert [scan.frame_id for scan in scans] == list(range(round(0.4 / metadata.frame_s)))
+        assert notices == []
+    else:
+        assert scans == []
+        assert any("lidar_mode of os1.json" in notice for notice in notices)
+
+
+def test_half_a_turn_does_not_pass_for_a_whole_one_at_twice_the_rate():
+    metadata, own = stream(1, mode="512x20")
+    assert len(assemble(metadata, own[:PER_FRAME])[1]) == 1
+    assert assemble(metadata, stream(1, mode="1024x10", ranges=None)[1])[1] == []
+
+
+def test_scans_stop_while_the_sensor_is_in_another_mode():
+    other = stream(2, mode="1024x10", ranges=None)[1]
+    other = [patched(packet, 4, "B", 0) for packet in other]  # it has restarted
+    scans = assemble(METADATA, PACKETS[:64] + other + PACKETS[64:])[1]
+    assert (whole_turns(scans), len(scans)) == ([0, 1, 2, 3], 4)
 
 
 def test_another_sensor_on_the_port_is_kept_out():
