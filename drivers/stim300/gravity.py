@@ -42,8 +42,7 @@ class GravityGate:
     def restart(self) -> None:
         self._withhold()
         self._passed.clear()
-        if not self._is_stated:  # it may have been set up anew
-            self._scale = None
+        self._scale = None  # it may have been set up anew, or be another unit
 
     def take(self, healthy: Healthy, step: int, out: list[Message]) -> None:
         if self._scale is None:

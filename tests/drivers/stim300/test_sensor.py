@@ -183,7 +183,8 @@ def test_reopening_drops_partial_bytes_and_restarts():
     driver, _ = play([*sent[:20], (sent[20][0], sent[20][1][:9])])
     driver.reopened()
     messages = driver.feed(sent[20][1][9:] + sent[21][1], 5.0)
-    assert [type(message).__name__ for message in messages] == ["Restart", "Reading"]
+    messages += [out for n in range(22, 27) for out in driver.feed(sent[n][1], 4.832 + n / 125)]
+    assert [type(message).__name__ for message in messages] == ["Restart"] + 6 * ["Reading"]
     assert driver.decoder.discarded_bytes == 28
 
 
@@ -285,3 +286,11 @@ def test_no_stream_raises_or_turns_the_clock_back(steps):
     _, messages = play(zip(times_s, [data for _, data in steps], strict=True))
     assert all(np.diff([each.clock_s for each in readings(messages)]) > 0.0)
     assert all(math.isfinite(sum(each.acc_mps2)) for each in readings(messages))
+
+
+def test_after_reopening_the_old_range_is_not_believed_unchecked():
+    driver, _ = play(at_125_hz([{}] * 40))
+    driver.reopened()
+    on_30_g = [normal(16 * n, acc=(0, 0, ONE_G // 2)) for n in range(60)]
+    messages = [out for n, data in enumerate(on_30_g) for out in driver.feed(data, 5 + n / 125)]
+    assert readings(messages) == []
