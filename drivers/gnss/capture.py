@@ -1,5 +1,6 @@
 """The fixes in a file captured from a receiver's port."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
 from drivers.device import Notice
@@ -8,18 +9,22 @@ from navcore.measurements import GnssFix
 
 
 def read_fixes(
-    chunks: Iterable[bytes], on_notice: Callable[[Notice], object] | None = None
+    chunks: Iterable[bytes],
+    on_notice: Callable[[Notice], object] | None = None,
+    dropped: Counter[str] | None = None,
 ) -> Iterator[GnssFix]:
-    """A notice says why positions that the file holds cannot be used."""
-    for output in _outputs(chunks):
+    """A notice says why positions that the file holds cannot be used, and `dropped` counts them."""
+    receiver = Receiver()
+    for output in _outputs(receiver, chunks):
         if isinstance(output, GnssFix):
             yield output
         elif on_notice and isinstance(output, Notice):
             on_notice(output)
+    if dropped is not None:
+        dropped.update(receiver.dropped)
 
 
-def _outputs(chunks: Iterable[bytes]) -> Iterator[Output]:
-    receiver = Receiver()
+def _outputs(receiver: Receiver, chunks: Iterable[bytes]) -> Iterator[Output]:
     for chunk in chunks:
         yield from receiver.feed(chunk, 0.0)
     yield from receiver.flush()

@@ -128,6 +128,8 @@ class Epochs:
         gga, rmc = draft.get(Gga), draft.get(Rmc)
         if (gga and gga.fix) or (rmc and rmc.is_valid):
             self._trusts_nmea_time = True
+        elif draft.utc_of_day_s is not None and not self.calendar.follows_on(draft.utc_of_day_s):
+            self.lose_time()  # some receivers start again from a built-in date, and do not say so
         if draft.utc_of_day_s is None or not self._trusts_nmea_time:
             return None
         if rmc and rmc.midnight_unix_s is not None:

@@ -12,6 +12,7 @@ from msgspec import Struct
 from navcore.measurements import Fix, Vector
 
 _FIXES = {1: Fix.SINGLE, 2: Fix.DGPS, 3: Fix.SINGLE, 4: Fix.FIXED, 5: Fix.FLOAT, 9: Fix.DGPS}
+_UNMEASURED_MODES = ("E", "M", "N", "S")  # of RMC: estimated, manual, none, simulated
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
 _ANGLE = re.compile(r"(\d{1,3})([0-5]\d(?:\.\d*)?)")
 
@@ -63,14 +64,14 @@ def read_gga(frame: bytes) -> Gga | None:
 
 
 def read_rmc(frame: bytes) -> Rmc | None:
-    time, status, *_, date = _fields(frame, 9)
+    time, status, *_, date, _, _, mode = _fields(frame, 9, optional=3)
     if not time:
         return None
     midnight_unix_s = None
     if date:
         year = 1980 + (int(date[4:]) - 80) % 100
         midnight_unix_s = _midnight_unix_s(year, int(date[2:4]), int(date[:2]))
-    return Rmc(_seconds(time), midnight_unix_s, status != "V")
+    return Rmc(_seconds(time), midnight_unix_s, status != "V" and mode not in _UNMEASURED_MODES)
 
 
 def read_gst(frame: bytes) -> Gst | None:
@@ -89,11 +90,11 @@ def read_zda(frame: bytes) -> Zda | None:
     return Zda(_seconds(time), _midnight_unix_s(int(year), int(month), int(day)))
 
 
-def _fields(frame: bytes, count: int) -> list[str]:
-    fields = frame[: frame.index(b"*")].decode("ascii").split(",")[1 : count + 1]
+def _fields(frame: bytes, count: int, optional: int = 0) -> list[str]:
+    fields = frame[: frame.index(b"*")].decode("ascii").split(",")[1:]
     if len(fields) < count:
         raise ValueError("too few fields")
-    return fields
+    return (fields + [""] * optional)[: count + optional]
 
 
 def _number(text: str) -> float:

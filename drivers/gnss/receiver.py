@@ -98,7 +98,7 @@ class Receiver:
                 self._epochs.lose_time()
             return part
         if name == "NMEA-ZDA" and (zda := nmea.read_zda(data)):
-            calendar.set(zda.midnight_unix_s, zda.utc_of_day_s)
+            calendar.propose(zda.midnight_unix_s, zda.utc_of_day_s)
         if name in ubx.LEAP_LAYOUTS and (count := ubx.read_leap_seconds(name, data)) is not None:
             calendar.leap_seconds = count
         return read_rawx(data) if name == "UBX-RXM-RAWX" else None

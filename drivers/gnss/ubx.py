@@ -16,11 +16,12 @@ UNKNOWN_ACCURACY = 0xFFFFFFFF
 MAX_TIME_DOUBT_NS = 2_000_000  # time kept by the backup clock is flagged valid too
 MAX_SPEED_DOUBT_MPS = 2.0
 MAX_LEAP_SECONDS = 60
+LEAST_DEFAULT_LEAP_SECONDS = 13  # the count when the first u-blox receivers were made
 
 # Each layout ends with the checksum, so that it is never read as a field.
 _PVT = struct.Struct("<IH6BIiBBxB3i4x2I3i8xI6xH4x2x")  # as far as the oldest version goes
 _HPPOSLLH = struct.Struct("<3xBI3i4x3bx2I2x")
-_COV = struct.Struct("<Ix2B9xf8xf4xf24x2x")
+_COV = struct.Struct("<Ix2B9x2f4xf4xf24x2x")
 _EOE = struct.Struct("<I2x")
 LEAP_LAYOUTS = {  # the count, then the flags; and the flag that says it is known
     "UBX-NAV-TIMELS": (struct.Struct("<9xb13xB2x"), 0x01),
@@ -109,10 +110,14 @@ def read_hpposllh(frame: bytes) -> PrecisePosition:
 
 
 def read_cov(frame: bytes) -> Covariance:
-    tow_ms, has_position, has_velocity, north, east, down = _COV.unpack_from(frame, HEADER_BYTES)
+    tow_ms, has_position, has_velocity, north, north_east, east, down = _COV.unpack_from(
+        frame, HEADER_BYTES
+    )
     sigma_enu_m = None
     if has_position and all(0.0 < variance < math.inf for variance in (north, east, down)):
-        sigma_enu_m = (math.sqrt(east), math.sqrt(north), math.sqrt(down))
+        # A fix has no correlation, so its sigmas grow to cover an ellipse that lies diagonally.
+        cover = 1.0 + min(1.0, abs(north_east) / math.sqrt(north * east))
+        sigma_enu_m = (math.sqrt(cover * east), math.sqrt(cover * north), math.sqrt(down))
     return Covariance(tow_ms, sigma_enu_m, bool(has_velocity))
 
 
@@ -121,9 +126,11 @@ def read_eoe(frame: bytes) -> EndOfEpoch:
 
 
 def read_leap_seconds(name: str, frame: bytes) -> int | None:
+    """A firmware's default may be out of date, but is what the receiver's UTC is made with."""
     layout, known = LEAP_LAYOUTS[name]
     leap_seconds, flags = layout.unpack_from(frame, HEADER_BYTES)
-    return leap_seconds if flags & known and 0 <= leap_seconds <= MAX_LEAP_SECONDS else None
+    least = 0 if flags & known else LEAST_DEFAULT_LEAP_SECONDS
+    return leap_seconds if least <= leap_seconds <= MAX_LEAP_SECONDS else None
 
 
 def _time(tow_ms: int, midnight_unix_s: float, utc_of_day_s: float) -> PvtTime:

@@ -58,7 +58,8 @@ def test_velocity_and_covariance_agree_with_pyubx2(real_data):
     (fix,) = read_fixes([pvt, cov])
     pvt, cov = UBXReader.parse(pvt), UBXReader.parse(cov)
     assert fix.vel_enu_mps == (pvt.velE / 1e3, pvt.velN / 1e3, -pvt.velD / 1e3)
-    variances = [cov.posCovEE, cov.posCovNN, cov.posCovDD]
+    cover = 1 + abs(cov.posCovNE) / (cov.posCovEE * cov.posCovNN) ** 0.5
+    variances = [cover * cov.posCovEE, cover * cov.posCovNN, cov.posCovDD]
     assert [sigma**2 for sigma in fix.sigma_enu_m] == pytest.approx(variances)
 
 

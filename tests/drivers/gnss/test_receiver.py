@@ -44,6 +44,10 @@ def decode(*frames):
     ] + receiver.flush()
 
 
+def with_mode(mode):
+    return nmea_frame(rmc(NOON)[1:-5].decode().replace(",R,V", f",{mode}"))
+
+
 def steps_s(found):
     return [round(later.time_s - earlier.time_s, 6) for earlier, later in pairwise(found)]
 
@@ -106,10 +110,18 @@ def test_an_outdated_leap_count_in_the_receiver_does_not_move_gps_time():
     assert [fix.time_s for fix in found] == [gps_s(NOON), gps_s(NOON) + 1]
 
 
-@pytest.mark.parametrize(("valid", "leap"), [(1, 19), (0, 18)])
-def test_the_receivers_leap_count_wins_if_valid(valid, leap):
-    (fix,) = fixes(nav("TIMELS", NOON, currLs=19, validCurrLs=valid), rmc(NOON), gga(NOON))
+@pytest.mark.parametrize(("count", "valid", "leap"), [(19, 1, 19), (16, 0, 16), (0, 0, 18)])
+def test_nmea_is_converted_with_the_receivers_leap_count_even_if_only_a_default(count, valid, leap):
+    (fix,) = fixes(nav("TIMELS", NOON, currLs=count, validCurrLs=valid), rmc(NOON), gga(NOON))
     assert fix.time_s == gps_s(NOON, leap)
+
+
+@pytest.mark.parametrize("north_east", [0.875, -0.875])
+def test_sigmas_cover_an_error_ellipse_that_lies_diagonally(north_east):
+    ellipse = {"posCovNN": 1.0, "posCovEE": 1.0, "posCovNE": north_east}
+    (fix,) = fixes(pvt(NOON), nav("COV", NOON, **COV | ellipse))
+    major_m = math.sqrt(1.0 + 0.875)
+    assert fix.sigma_enu_m == (major_m, major_m, 2.0)
 
 
 @pytest.mark.parametrize("variance", [0.0, -1.0, math.nan, math.inf])
@@ -143,6 +155,7 @@ def test_nmea_gives_the_same_height_as_ubx_and_no_velocity():
         *([rmc(NOON), gga(NOON, quality)] for quality in (0, 6, 7, 8)),
         [rmc(NOON), gga(NOON, satellites=3)],
         [rmc(NOON, "V"), gga(NOON)],
+        *([with_mode(mode), gga(NOON, 1)] for mode in "EMNS"),
         [rmc(NOON), gga(NOON, place=",,,")],
         [rmc(NOON), gga(NOON, place="4830.0,,01115.0,W")],
         [rmc(NOON), gga(NOON, place="4875.0,N,01115.0,W")],
@@ -189,6 +202,19 @@ def test_nmea_time_without_a_fix_counts_only_after_a_fix_and_until_a_restart():
     restart = nmea_frame("GNGGA,,,,,,0,00,99.99,,,,,,")
     _, outputs = decode(lost(0), rmc(at(1)), gga(at(1)), lost(2), restart, lost(9))
     assert [epoch.time_s - gps_s(NOON) for epoch in only(Epoch, outputs)] == [1, 2]
+
+
+def test_a_receiver_that_starts_again_from_a_built_in_date_gives_no_time():
+    guess = datetime(1980, 1, 5, 23, 59, 43)
+    lost = [rmc(utc, "V") + gga(utc, 0) for utc in (guess + timedelta(seconds=n) for n in range(5))]
+    _, outputs = decode(rmc(NOON), gga(NOON), *lost, rmc(at(40)), gga(at(40)))
+    assert [epoch.time_s - gps_s(NOON) for epoch in only(Epoch, outputs)] == [0, 40]
+
+
+def test_a_date_guessed_before_the_first_fix_does_not_date_it():
+    guesses = [gga(f"00001{n}", 0) + nmea_frame(f"GPZDA,00001{n},06,01,1980,,") for n in range(3)]
+    known = [gga(at(n)) + nmea_frame(f"GPZDA,12000{n},05,03,2024,,") for n in range(3)]
+    assert [fix.time_s - gps_s(NOON) for fix in fixes(*guesses, *known)] == [1, 2]
 
 
 @pytest.mark.parametrize("order", [(pvt, rmc, gga), (rmc, gga, pvt), (gga, pvt, rmc)])
