@@ -7,9 +7,9 @@ from typing import Any, Protocol
 
 import msgspec
 
-from drivers.can.candump import CandumpDecoder, looks_like_candump
-from drivers.can.frames import ERROR, id_text, unpack
-from drivers.formats.captures import read_chunks, read_head
+from drivers.can.candump import NO_STAMPS, CandumpDecoder, lacks_stamps
+from drivers.can.frames import count_key, unpack
+from drivers.formats.chunks import CHUNK_BYTES, Chunks, peek
 from drivers.formats.pcap import looks_like_pcap
 from drivers.formats.results import RECORDING_MAGIC
 from drivers.formats.text import read_text
@@ -19,8 +19,10 @@ from drivers.stim300.decoder import Decoder
 
 NOTHING_FOUND = (
     "no UBX, NMEA, RTCM3, STIM300, candump or pcap data was found: "
-    "a serial capture may have been made at the wrong baud rate"
+    "a serial capture may have been made at the wrong baud rate, and only gzip is unpacked"
 )
+EMPTY = "the file is empty"
+UNUSED_METADATA = "--metadata is not used, since this is no pcap file"
 
 
 class Counting(Protocol):
@@ -40,8 +42,7 @@ class _CanFrames:
         self.discarded_bytes = 0
 
     def feed(self, data: bytes) -> None:
-        ids = (can_id for can_id, _ in unpack(data))
-        self.counts.update("CAN-ERROR" if i & ERROR else f"CAN-{id_text(i)}" for i in ids)
+        self.counts.update(count_key(can_id) for can_id, _ in unpack(data))
 
     def flush(self) -> None:
         """Frames come whole."""
@@ -49,25 +50,38 @@ class _CanFrames:
 
 def inspect(path: Path, metadata_file: Path | None = None) -> dict[str, Any]:
     """With `kind`, `messages`, `discarded_bytes` and `notices` at least."""
-    head = read_head(path)
-    if looks_like_pcap(head):
-        return _pcap(path, metadata_file)
+    file = Chunks(path)
+    head, chunks = peek(file)
     if head.startswith(RECORDING_MAGIC):
-        return _recording(path)
-    if looks_like_candump(head):
-        return _stream(read_chunks(path), {"candump": CandumpDecoder()})
-    return _stream(read_chunks(path), {"gnss": Framer(), "stim300": Decoder()})
+        found = _recording(path)
+    elif looks_like_pcap(head):
+        found = _pcap(chunks, metadata_file)
+    else:
+        found = _stream(chunks, head)
+    if metadata_file and found["kind"] != "ouster":
+        found["notices"].append(UNUSED_METADATA)
+    if file.fault:
+        found["notices"].append(f"{file.fault}, so only what could be unpacked is counted")
+    return found
 
 
-def _stream(chunks: Iterable[bytes], decoders: dict[str, Counting]) -> dict[str, Any]:
+def _stream(chunks: Iterable[bytes], head: bytes) -> dict[str, Any]:
     """The decoder that makes sense of the most bytes is the right one."""
+    decoders: dict[str, Counting] = {
+        "gnss": Framer(),
+        "stim300": Decoder(),
+        "candump": CandumpDecoder(),
+    }
     for chunk in chunks:
         for decoder in decoders.values():
             decoder.feed(chunk)
     for decoder in decoders.values():
         decoder.flush()
-    kind, best = min(decoders.items(), key=lambda pair: pair[1].discarded_bytes)
-    return _found(kind, [best], []) if best.counts else _found("unknown", [best], [NOTHING_FOUND])
+    if kinds := [kind for kind, decoder in decoders.items() if decoder.counts]:
+        kind = min(kinds, key=lambda kind: decoders[kind].discarded_bytes)
+        return _found(kind, [decoders[kind]], [])
+    why = NO_STAMPS if lacks_stamps(head[:CHUNK_BYTES]) else NOTHING_FOUND
+    return _found("unknown", [decoders["gnss"]], [why if head else EMPTY])
 
 
 def _found(kind: str, decoders: Iterable[Counting], notices: list[str]) -> dict[str, Any]:
@@ -79,12 +93,12 @@ def _found(kind: str, decoders: Iterable[Counting], notices: list[str]) -> dict[
     }
 
 
-def _pcap(path: Path, file: Path | None) -> dict[str, Any]:
+def _pcap(chunks: Iterable[bytes], file: Path | None) -> dict[str, Any]:
     from drivers.ouster.capture import survey
     from drivers.ouster.metadata import parse_metadata
 
     metadata = parse_metadata(read_text(file), str(file)) if file else None
-    return {"kind": "ouster", **msgspec.to_builtins(survey(read_chunks(path), metadata))}
+    return {"kind": "ouster", **msgspec.to_builtins(survey(chunks, metadata))}
 
 
 def _recording(path: Path) -> dict[str, Any]:
@@ -102,5 +116,7 @@ def _recording(path: Path) -> dict[str, Any]:
             if isinstance(data := entry.input, Data) and data.source in decoders:
                 for part in data.parts:
                     decoders[data.source].feed(part)
+    for decoder in decoders.values():
+        decoder.flush()
     found = _found("recording", decoders.values(), [f"it {fault}" for fault in recording.faults])
     return {**found, "duration_s": round(duration_s, 3)}

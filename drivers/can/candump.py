@@ -2,19 +2,26 @@
 
 import re
 from binascii import unhexlify
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from msgspec import Struct
 
 from drivers.can.decoder import WheelDecoder
-from drivers.can.frames import ERROR, EXTENDED, REMOTE, id_text, pack
+from drivers.can.frames import ERROR, EXTENDED, REMOTE, count_key, id_text, pack
 from drivers.can.lines import LineSplitter
+from drivers.errors import InputError
 from navcore.measurements import WheelSpeed
 
 MOST_KEYS = 10_000  # of `counts`; 29-bit identifiers could fill any memory
+MOST_STRAY_FRAMES = 10  # on a second bus, whose name may be only damage
+NO_STAMPS = "the candump log has no stamps in Unix time: record it with candump -l"
+
 _LONGEST_LINE = 400
+_UNSTAMPED = re.compile(
+    rb"^ *(?:\([-\d]+ [\d:.]+\) +)?\w{1,32} +[0-9A-F]{3,8}(?: +\[\d\d?\]|#)", re.MULTILINE
+)
 
 _LINE = re.compile(
     rb"""
@@ -72,7 +79,7 @@ class CandumpDecoder:
         return frames
 
     def _count(self, can_id: int) -> None:
-        key = "CAN-ERROR" if can_id & ERROR else f"CAN-{id_text(can_id)}"
+        key = count_key(can_id)
         self.counts[key if len(self.counts) < MOST_KEYS or key in self.counts else "CAN-OTHER"] += 1
 
 
@@ -96,11 +103,20 @@ def looks_like_candump(head: bytes) -> bool:
     return bool(log.feed(head) + log.flush()) and log.discarded_bytes <= 0.75 * len(head)
 
 
+def lacks_stamps(head: bytes) -> bool:
+    """Whether most of these lines are of `candump` with no stamps, or with dates."""
+    return 2 * len(_UNSTAMPED.findall(head)) > head.count(b"\n")
+
+
 def read_speeds(
     chunks: Iterable[bytes], decoder: WheelDecoder, channel: str | None = None
 ) -> Iterator[WheelSpeed]:
-    """Speeds with the log's own stamps. `channel` picks one bus out of a log of several."""
+    """Speeds with the log's own stamps. `channel` picks one bus out of a log of several.
+
+    Without it, a wanted message on two buses raises an InputError: one may mean something else.
+    """
     log = CandumpDecoder()
+    buses: defaultdict[int, Counter[str]] = defaultdict(Counter)
 
     def batches() -> Iterator[list[LoggedFrame]]:
         yield from map(log.feed, chunks)
@@ -108,7 +124,22 @@ def read_speeds(
         decoder.dropped += Counter(damaged=log.damaged_lines)
 
     for frame in chain.from_iterable(batches()):
-        if channel in (None, frame.channel):
-            for item in decoder.feed(pack(frame.can_id, frame.data), frame.time_s):
-                if isinstance(item, WheelSpeed):
-                    yield item
+        if channel not in (None, frame.channel):
+            continue
+        if decoder.wants(frame.can_id) and not _is_on_usual_bus(frame, buses[frame.can_id]):
+            decoder.dropped["other bus"] += 1
+            continue
+        for item in decoder.feed(pack(frame.can_id, frame.data), frame.time_s):
+            if isinstance(item, WheelSpeed):
+                yield item
+
+
+def _is_on_usual_bus(frame: LoggedFrame, seen: Counter[str]) -> bool:
+    seen[frame.channel] += 1
+    usual = max(seen, key=seen.__getitem__)
+    if frame.channel != usual and seen[frame.channel] > MOST_STRAY_FRAMES:
+        raise InputError(
+            f"wheels.can.log_bus: the log has {id_text(frame.can_id)} on both {usual} and "
+            f"{frame.channel}. Name the bus to read."
+        )
+    return frame.channel == usual

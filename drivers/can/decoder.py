@@ -32,6 +32,9 @@ class WheelDecoder:
         self._refusal: str | None = None  # why the latest wanted frame gave no speed
         self._has_traffic = False  # any intact frame since the latest speed
 
+    def wants(self, can_id: int) -> bool:
+        return can_id & self._wheels.mask in self.ids
+
     def feed(self, frames: bytes, time_s: float) -> list[WheelSpeed | Notice]:
         """Take whole frames, as `drivers.can.frames` packs them. Speeds are stamped `time_s`."""
         out: list[WheelSpeed | Notice] = []

@@ -40,5 +40,9 @@ def unpack(frames: bytes) -> Iterator[tuple[int, bytes]]:
         yield DAMAGED_ID, b""
 
 
+def count_key(can_id: int) -> str:
+    return "CAN-ERROR" if can_id & ERROR else f"CAN-{id_text(can_id)}"
+
+
 def id_text(can_id: int) -> str:
     return f"0x{can_id & ID_BITS:0{8 if can_id & EXTENDED else 3}X}"

@@ -18,6 +18,7 @@ class CanSettings(Section, frozen=True, kw_only=True):
     interface: Name = "socketcan"  # as python-can calls it
     bitrate: Annotated[int, Meta(ge=5_000, le=1_000_000)] = 500_000
     listen_only: bool = True  # the controller does not even acknowledge frames
+    log_bus: Name | None = None  # the one to read, of a candump log of several
     protocol: Literal["j1939"] | None = None
     dbc: Annotated[str, Meta(min_length=1)] | None = None
     speed: Name | None = None

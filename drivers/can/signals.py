@@ -4,7 +4,7 @@ import math
 import re
 
 from drivers.can.dbc import Dbc, Signal
-from drivers.can.frames import UnusableError
+from drivers.can.frames import EXTENDED, UnusableError
 from drivers.can.settings import CanSettings
 from drivers.errors import InputError
 from navcore.measurements import MAX_SPEED_MPS, Direction
@@ -16,6 +16,7 @@ _UNITS_MPS = {
 }
 _PLACEHOLDER_LIMITS = {(0, 1), (0, 3), (0, 7), (0, 15)}  # left from drawing a signal bit by bit
 _TOYOTA_WHEEL = (0.01, -67.67)  # scale and offset; it has no sign, and its 16th bit flags a fault
+_J1939_SCALE, _J1939_FIRST_FAULT = 1 / 256, 0xFB00  # whatever limits a file gives
 _NO_READING = re.compile(r"invalid|sna|error|fault|fehler|init|avail|unknown", re.IGNORECASE)
 
 
@@ -32,6 +33,9 @@ class SpeedSignal:
         self._first_fault = math.inf
         if (layout.scale, layout.offset) == _TOYOTA_WHEEL:
             self._least, self._first_fault = 0.0, 0x8000
+        is_j1939 = signal.can_id & EXTENDED and layout.length == 16 and not layout.is_signed
+        if is_j1939 and math.isclose(layout.scale, _J1939_SCALE, rel_tol=2e-3):  # files round it
+            self._first_fault = _J1939_FIRST_FAULT
         self._no_readings = {
             raw
             for raw, text in signal.value_names.items()

@@ -1,10 +1,11 @@
 """UDP datagrams from a pcap or pcapng file that comes in any chunks, and may be cut or damaged.
 
-UDP checksums are not checked: a capture made on the sending host has none that are right.
+A wrong UDP checksum is only counted: sending hosts and editing tools leave such on sound data.
 """
 
 import re
 import struct
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -39,6 +40,7 @@ _LINKS = {  # the header's length, and where in it the EtherType is
     229: (0, None),  # IPv6
     276: (20, 0),  # Linux cooked, version 2
 }
+_TYPED_LINKS = tuple(link for link, (_, type_at) in _LINKS.items() if type_at is not None)
 _VLAN_TYPES = (b"\x81\x00", b"\x88\xa8", b"\x91\x00")
 _IP_TYPES = (b"\x08\x00", b"\x86\xdd")
 
@@ -51,9 +53,11 @@ class Datagram(Struct, frozen=True):
 
 
 def looks_like_pcap(head: bytes) -> bool:
-    """`head` is the file's first 12 bytes, or more."""
+    """`head` is the file's first 12 bytes or more. If they are damaged, it must hold a datagram."""
     is_pcapng = head[:4] == _SECTION_MAGIC and head[8:12] in _SECTION_ORDERS
-    return is_pcapng or head[:4] in _CLASSIC_MAGICS
+    if is_pcapng or head[:4] in _CLASSIC_MAGICS:
+        return True
+    return any(kind in head for kind in _IP_TYPES) and any(PcapReader().read([head]))
 
 
 class PcapReader:
@@ -64,6 +68,8 @@ class PcapReader:
         self._records: _Classic | _Blocks | None = None
         self._fragments = _Reassembler()
         self._foreign_bytes = 0
+        self._sound_ports: set[int] = set()
+        self._unsound: Counter[int] = Counter()  # by port
 
     @property
     def damaged_bytes(self) -> int:
@@ -73,6 +79,11 @@ class PcapReader:
     def incomplete_datagrams(self) -> int:
         """Those given up for want of a fragment."""
         return self._fragments.lost
+
+    @property
+    def damaged_datagrams(self) -> int:
+        """Those that fail their checksum, while others to the same port pass it."""
+        return sum(self._unsound[port] for port in self._sound_ports)
 
     @property
     def discarded_bytes(self) -> int:
@@ -116,7 +127,19 @@ class PcapReader:
         if not 8 <= (size := int.from_bytes(udp[4:6])) <= len(udp):
             self._foreign_bytes += len(udp)
             return None
-        return Datagram(time_s, int.from_bytes(udp[:2]), int.from_bytes(udp[2:4]), udp[8:size])
+        port = int.from_bytes(udp[2:4])
+        if any(udp[6:8]):  # zero stands for no checksum
+            if _has_right_checksum(ip.addresses, udp[:size]):
+                self._sound_ports.add(port)
+            else:
+                self._unsound[port] += 1
+        return Datagram(time_s, int.from_bytes(udp[:2]), port, udp[8:size])
+
+
+def _has_right_checksum(addresses: bytes, udp: bytes) -> bool:
+    """A ones' complement sum of 16-bit words is the remainder of the number that they spell."""
+    words = addresses + udp + bytes(len(udp) % 2)
+    return (int.from_bytes(words) % 0xFFFF + _UDP + len(udp)) % 0xFFFF == 0
 
 
 class _Record(NamedTuple):
@@ -266,12 +289,19 @@ class _IpHeader(NamedTuple):
     protocol: int
     start: int  # of its payload in the frame
     end: int
+    addresses: bytes
     identity: bytes = b""  # the addresses and the id, which a datagram's fragments share
     offset: int = 0
     has_more: bool = False
 
 
 def _ip_header(link: int, frame: bytes) -> _IpHeader | None:
+    """The file's word on its link may be damaged, and an EtherType before IP speaks for itself."""
+    links = (link, *_TYPED_LINKS) if link in _TYPED_LINKS else (*_TYPED_LINKS, link)
+    return next(filter(None, (_ip_header_behind(each, frame) for each in links)), None)
+
+
+def _ip_header_behind(link: int, frame: bytes) -> _IpHeader | None:
     if link not in _LINKS:
         return None
     at, type_at = _LINKS[link]
@@ -284,14 +314,15 @@ def _ip_header(link: int, frame: bytes) -> _IpHeader | None:
     if len(ip) >= 20 and 0x45 <= ip[0] <= 0x4F:
         start, end = at + 4 * (ip[0] & 15), at + int.from_bytes(ip[2:4])
         flags = int.from_bytes(ip[6:8])
-        identity = ip[12:20] + ip[4:6]
-        return _IpHeader(ip[9], start, end, identity, 8 * (flags & 0x1FFF), bool(flags & 0x2000))
+        offset, has_more = 8 * (flags & 0x1FFF), bool(flags & 0x2000)
+        return _IpHeader(ip[9], start, end, ip[12:20], ip[12:20] + ip[4:6], offset, has_more)
     if len(ip) == 48 and ip[0] >> 4 == 6:
         end = at + 40 + int.from_bytes(ip[4:6])
         if ip[6] != _IPV6_FRAGMENT:
-            return _IpHeader(ip[6], at + 40, end)
+            return _IpHeader(ip[6], at + 40, end, ip[8:40])
         flags = int.from_bytes(ip[42:44])
-        return _IpHeader(ip[40], at + 48, end, ip[8:40] + ip[44:], flags & ~7, bool(flags & 1))
+        offset, has_more = flags & ~7, bool(flags & 1)
+        return _IpHeader(ip[40], at + 48, end, ip[8:40], ip[8:40] + ip[44:], offset, has_more)
     return None
 
 

@@ -123,6 +123,8 @@ class _Capture:
     def notices(self) -> Iterator[str]:
         if damaged := self._reader.damaged_bytes:
             yield f"{damaged} bytes of the file are damaged, or in records that were cut short"
+        if unsound := self._reader.damaged_datagrams:
+            yield f"{unsound} of the packets fail their UDP checksum: their pixels may be wrong"
         if incomplete := self._reader.incomplete_datagrams:
             yield (
                 f"IP fragments are missing from {incomplete} of the packets: a switch drops them, "

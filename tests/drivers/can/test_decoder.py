@@ -363,3 +363,13 @@ def test_arbitrary_bytes_leave_the_next_frame_unharmed(chunks):
     for chunk in chunks:
         decoder.feed(chunk, 0.0)
     assert decoder.feed(wheels(REST, REST), 0.0) == [WheelSpeed(0.0, None, 0.0, 0.0)]
+
+
+@pytest.mark.parametrize("scale", ["0.00390625", "0.003906"])
+def test_j1939_error_codes_are_no_speeds_even_if_the_dbc_has_no_limits(scale):
+    text = f'BO_ 2566844926 CCVS: 8 X\n SG_ V : 8|16@1+ ({scale},0) [0|0] "km/h" X'
+    decoder = decoder_for(text, speed="V")
+    frames = [struct.pack("<xH5x", raw) for raw in (0xFAFF, 0xFB00, 0xFE00, 0xFF00)]
+    (speed,) = decoder.feed(b"".join(pack(EXTENDED | 0x18FEF1FE, data) for data in frames), 0.0)
+    assert speed.speed_mps == pytest.approx(250.996 / 3.6, rel=1e-4)
+    assert decoder.dropped == {"fault": 3}
