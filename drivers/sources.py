@@ -1,7 +1,10 @@
 """Each device's decoder joined to the clocks: bytes in, measurements on GPS time out."""
 
+import math
 from collections import Counter
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
+
+from msgspec.structs import replace
 
 from drivers.axes import flu_from
 from drivers.device import Notice
@@ -10,7 +13,7 @@ from drivers.gnss.receiver import Output as ReceiverOutput
 from drivers.inputs import Data
 from drivers.stim300.sensor import Reading, Restart, Stim300
 from drivers.timing.gps_clock import GpsClock
-from drivers.timing.imu_clock import EARLY_S, ImuClock
+from drivers.timing.imu_clock import LIMITS, ImuClock
 from drivers.timing.scan_clock import ScanClock
 from navcore.measurements import Aiding, GnssFix, ImuSample
 
@@ -43,6 +46,7 @@ class ImuSource:
         self.dropped = sensor.dropped
         self._sensor, self._axes, self._time_offset_s = sensor, flu_from(axes), time_offset_s
         self._pulse_is_sound = True
+        self._clock_s, self._period_s = -math.inf, math.inf
 
     @property
     def lag_s(self) -> float:
@@ -58,8 +62,14 @@ class ImuSource:
         for item in self._sensor.feed(b"".join(data.parts), data.host_s):
             if isinstance(item, Reading):
                 readings.append(item)
+                span_s, self._clock_s = item.clock_s - self._clock_s, item.clock_s
+                if LIMITS.late_s < span_s < math.inf:
+                    self.clock.note_gap(span_s - self._period_s, item.clock_s)
+                elif span_s < self._period_s:
+                    self._period_s = span_s
             elif isinstance(item, Restart):
                 self.clock.restart()
+                self._clock_s, self._period_s = -math.inf, math.inf
                 self._drop(readings, "no_gps_time")
             else:
                 outputs.append(item)
@@ -72,14 +82,18 @@ class ImuSource:
         """Only the last reading of a chunk can have come without waiting."""
         if not self.clock.envelope.observe(latest.clock_s, arrival_s) or latest.pulse_age_s is None:
             return []
-        if self.clock.hear_pulse(latest.clock_s - latest.pulse_age_s) or not self._pulse_is_sound:
+        is_sound = self.clock.hear_pulse(latest.clock_s - latest.pulse_age_s)
+        if is_sound in (None, self._pulse_is_sound):
             return []
-        self._pulse_is_sound = False
-        return [Notice("the time pulse is not on the GPS second, and is ignored")]
+        self._pulse_is_sound = bool(is_sound)
+        if is_sound:
+            return [Notice("the time pulse is on the GPS second again")]
+        advice = "check its polarity and gnss.receiver.latency_s"
+        return [Notice(f"the time pulse is not on the GPS second: {advice}")]
 
     def _stamp(self, readings: list[Reading], arrival_s: float) -> list[list[ImuSample]]:
         latest_s = readings[-1].clock_s
-        if self.clock.envelope.host_s(latest_s) > arrival_s + EARLY_S:
+        if self.clock.envelope.host_s(latest_s) > arrival_s + LIMITS.early_s:
             return self._drop(readings, "invalid")
         if (offset_s := self.clock.offset_s(latest_s)) is None:
             return self._drop(readings, "no_gps_time")
@@ -121,19 +135,22 @@ class GnssSource:
         outputs: list[Output] = []
         for item in items:
             if isinstance(item, Epoch):
-                agreed, self._agrees = (
-                    self._agrees,
-                    self._gps.hear_epoch(item.time_s, item.arrival_s),
-                )
-                if agreed and not self._agrees:
-                    off_s = item.time_s - self._gps.gps_s(item.arrival_s)
-                    outputs.append(Notice(f"the receiver's time is {off_s:+.1f} s off the clock"))
+                outputs += self._hear(item)
+            elif isinstance(item, GnssFix) and not self._agrees:
+                self.dropped["stray_time"] += 1
             elif isinstance(item, GnssFix):
                 self.latest = item
                 outputs.append(item)
             elif isinstance(item, Notice):
                 outputs.append(item)
         return outputs
+
+    def _hear(self, epoch: Epoch) -> list[Notice]:
+        agreed, self._agrees = self._agrees, self._gps.hear_epoch(epoch.time_s, epoch.arrival_s)
+        if self._agrees or not agreed:
+            return []
+        off_s = epoch.time_s - self._gps.gps_s(epoch.arrival_s)
+        return [Notice(f"a message's time is {off_s:+.1f} s off the clock, so it is not used")]
 
 
 class WheelSource:
@@ -147,10 +164,11 @@ class WheelSource:
         """Frames come whole, so none is left unfinished."""
 
     def take(self, data: Data) -> list[Output]:
+        items = self._decoder.feed(b"".join(data.parts), data.host_s)  # a time that never steps
         time_s = self._gps.gps_s(data.host_s) + self._time_offset_s
-        items = self._decoder.feed(b"".join(data.parts), time_s)
         speeds = [item for item in items if not isinstance(item, Notice)]
-        return [*speeds[-1:], *(item for item in items if isinstance(item, Notice))]
+        notices = [item for item in items if isinstance(item, Notice)]
+        return [*(replace(speed, time_s=time_s) for speed in speeds[-1:]), *notices]
 
 
 class LidarSource:

@@ -2,67 +2,84 @@
 
 import math
 
-from drivers.timing.envelope import Envelope
+from drivers.timing.envelope import Envelope, Limits
+from drivers.timing.floor import FADING_S
+from navcore.measurements import MAX_TIME_S
 
+EARLIEST_S, LATEST_S = 1e8, MAX_TIME_S - 1e8
 SETTLE_S = 1.0
-EARLY_S, LATE_S = 0.5, 0.9  # a wrong count of leap seconds must be stray, and a slow link not
-PULSE_WITHIN_S = 0.25  # of the whole second that the receiver's messages give
-PULSE_JITTER_S = 0.01
-PULSE_HOLDS_S = 10.0
+# A wrong count of leap seconds must be stray, and a slow link not.
+LIMITS = Limits(
+    early_s=0.15, late_s=0.9, jump_s=0.002, gain_s=0.05, can_lose=lambda s: abs(s - round(s)) < 0.1
+)
+# From the pulse to its epoch's message. The least is under zero by what the IMU's link may add.
+LEAST_LATENCY_S, MOST_UNSTATED_LATENCY_S = -0.02, 0.25
+LEAST_SIGMA_S = 0.0005  # without the pulse
+MOST_HOST_DRIFT = 120e-6  # any more is likely a latency that creeps
+PULSE_HOLDS_S = 3.5
+FIRST_PULSE_STEPS_S = 0.003
 
 
 class GpsClock:
     """Follows the receiver's time pulse where it is seen, and else the arrival of its messages."""
 
     def __init__(self, latency_s: float) -> None:
-        self._latency_s = latency_s
-        self._messages = Envelope(EARLY_S, LATE_S)
-        self._pulses = Envelope(PULSE_JITTER_S, PULSE_JITTER_S)
-        self._pulse_s = -math.inf
-        self._bias_s = 0.0  # what the pulse showed the messages to be out by
-        self._miss_s = 0.0  # of the latest pulse, if it was stray
+        self.messages = Envelope(LIMITS)
         self.is_known = False
+        self._latency_s = latency_s
+        self._corrections = 0
+        self._pulse_s = self._missed_s = -math.inf  # the latest on the second, and off it
+        self._forget_pulse()
 
     @property
     def steps(self) -> int:
-        return self._messages.steps
+        return self.messages.steps + self._corrections
 
     def has_pulse(self, host_s: float) -> bool:
         return host_s - self._pulse_s < PULSE_HOLDS_S
 
     def gps_s(self, host_s: float) -> float:
         if self.has_pulse(host_s):
-            return self._pulses.clock_s(host_s)
-        return self._messages.clock_s(host_s) + self._bias_s
+            return self._second_s + (host_s - self._pulse_s) / (1.0 + self.messages.floor.drift)
+        return self.messages.clock_s(host_s) + self._bias_s
 
     def sigma_s(self, host_s: float) -> float:
-        envelope = self._pulses if self.has_pulse(host_s) else self._messages
-        return math.hypot(
-            envelope.sigma_s(self.gps_s(host_s)), self._miss_s * self.has_pulse(host_s)
-        )
+        floor = self.messages.floor
+        if self.has_pulse(host_s):
+            sigma_s = floor.drift_sigma * (host_s - self._pulse_s)
+        else:
+            ramp_s = FADING_S * max(abs(floor.drift) - MOST_HOST_DRIFT, 0.0)
+            sigma_s = math.hypot(LEAST_SIGMA_S, floor.sigma_s(self.gps_s(host_s)), ramp_s)
+        return math.hypot(sigma_s, self._miss_s if host_s - self._missed_s < PULSE_HOLDS_S else 0.0)
 
     def hear_epoch(self, gps_s: float, arrival_s: float) -> bool:
         """Return False if its time contradicts the clock."""
-        steps = self._messages.steps
-        agrees = self._messages.observe(gps_s, arrival_s - self._latency_s)
-        if self._messages.steps != steps:
-            self._pulses.reset()
-            self._pulse_s, self._bias_s = -math.inf, 0.0
-        self.is_known |= self._messages.span_s >= SETTLE_S
+        if not EARLIEST_S < gps_s < LATEST_S:
+            return False
+        steps = self.messages.steps
+        agrees = self.messages.observe(gps_s, arrival_s - self._latency_s)
+        if self.messages.steps != steps:
+            self._forget_pulse()
+        self.is_known |= self.messages.span_s >= SETTLE_S
         return agrees
 
     def hear_pulse(self, host_s: float) -> bool:
         """Return False if it is not on a whole GPS second."""
-        if self._messages.span_s < 0.0:
+        if not self.is_known:
             return True
-        rough_s = self._messages.clock_s(host_s)
+        rough_s = self.messages.clock_s(host_s)
         second_s = float(round(rough_s))
-        if abs(rough_s - second_s) > PULSE_WITHIN_S:
+        bias_s, miss_s = second_s - rough_s, second_s - self.gps_s(host_s)
+        if not LEAST_LATENCY_S - self._latency_s <= bias_s <= MOST_UNSTATED_LATENCY_S:
+            # The pulse, the messages or the IMU's count is wrong, and nothing says which.
+            self._missed_s, self._miss_s = host_s, miss_s
             return False
-        if not self.has_pulse(host_s):
-            self._pulses.reset()
-        if self._pulses.observe(second_s, host_s):
-            self._pulse_s, self._bias_s, self._miss_s = host_s, second_s - rough_s, 0.0
-        else:
-            self._miss_s = host_s - self._pulses.host_s(second_s)
+        # The filter has learnt the error that the stamps had so far, and would keep it.
+        self._corrections += self._pulse_s == -math.inf and abs(miss_s) > FIRST_PULSE_STEPS_S
+        self._pulse_s, self._second_s, self._bias_s, self._miss_s = host_s, second_s, bias_s, 0.0
         return True
+
+    def _forget_pulse(self) -> None:
+        self._pulse_s = self._missed_s = -math.inf
+        self._second_s = self._miss_s = 0.0
+        self._bias_s = 0.0  # what the pulse showed the messages to be out by

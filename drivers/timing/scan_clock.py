@@ -2,10 +2,11 @@
 
 from drivers.gps_time import GPS_EPOCH_UNIX_S, gps_from_unix
 from drivers.ouster.settings import TimeBase
-from drivers.timing.envelope import Envelope
+from drivers.timing.envelope import Envelope, Limits
 from drivers.timing.gps_clock import GpsClock
 
-EARLY_S, LATE_S = 0.05, 0.5
+# It counts afresh after a loss of power, so any lasting lateness may be a step.
+LIMITS = Limits(early_s=0.05, late_s=0.5, jump_s=0.01, gain_s=0.005, can_lose=lambda _: True)
 AGREEING_S = 0.25
 TAI_AHEAD_OF_GPS_S = 19.0
 
@@ -15,7 +16,7 @@ class ScanClock:
 
     def __init__(self, time_base: TimeBase, gps: GpsClock) -> None:
         self._time_base, self._gps = time_base, gps
-        self._envelope = Envelope(EARLY_S, LATE_S)
+        self._envelope = Envelope(LIMITS)
         self._is_steady = False
 
     def hear(self, stamp_s: float, arrival_s: float) -> None:

@@ -23,16 +23,17 @@ from drivers.stim300.sensor import Stim300
 from drivers.stim300.settings import Stim300Settings
 from drivers.timing.gps_clock import GpsClock
 from drivers.timing.scan_clock import ScanClock
+from navapp.live.herald import Herald
 from navapp.live.setup import Setup
 from navapp.live.ticker import Ticker
-from navcore import AidRecord, Event, Solution, Summary
+from navcore import AidRecord, Solution, Summary
 from navcore.aiding.aid import SECOND_US
 from navcore.integrity.sources import SourceWatch
 from navcore.solution import EventKind
 from navcore.summary import SourceCounts
 
-MOST_EVENTS_A_TICK = 20
-RETELL_AFTER_S = 10.0
+STALL_S = 0.25  # beyond the latest deadline
+TOLD_SIGMA_S, TOLD_DELAY_S = 0.003, 0.02
 
 _NOTHING = SourceCounts(used=0, rejected=0, skipped=0, dropped=0, dropped_by_cause={})
 
@@ -49,9 +50,9 @@ class Pipeline:
         self.sources |= _optional_sources(setup, clock)
         self.ticks = 0
         self.heard: Counter[str] = Counter()  # measurements
-        self._events: list[tuple[EventKind, str, str]] = []
-        self._told_s: dict[str, float] = {}
+        self._herald = Herald()
         self._steps = 0
+        self._ticked_s = 0.0
         # The navigator watches a source from its first measurement on, and never the LiDAR.
         self._watch = SourceWatch()
         self._watched_us = {name: 0 for name in self.sources if name != "imu"}
@@ -59,16 +60,18 @@ class Pipeline:
     def take(self, item: Input) -> list[Solution]:
         solutions: list[Solution] = []
         if isinstance(item, Data):
-            solutions = self._route(item.source, self._decode(item), item.host_s)
+            outputs = self._decode(item)
+            self._mind_the_clocks(item.host_s)
+            solutions = self._route(item.source, outputs, item.host_s)
         elif isinstance(item, News):
-            self._tell(EventKind(item.event), item.source, item.cause)
+            self._herald.tell(EventKind(item.event), item.source, item.cause)
             if item.event == "connected" and item.source in self.sources:
                 self.sources[item.source].reopened()
         elif isinstance(item, Overflow):
             self.sources[item.source].dropped["overflow"] += item.count
-            self._tell_seldom(item.source, "the loop's queue is full", item.host_s)
+            self._herald.notice(item.source, "the loop's queue is full", item.host_s)
         else:
-            self._mind_the_clocks()
+            self._mind_the_clocks(item.host_s)
             solutions = self.ticker.time_out(item.host_s)
         return self._with_events(solutions, item.host_s) if solutions else solutions
 
@@ -92,7 +95,7 @@ class Pipeline:
             return source.take(data)
         except Exception as error:  # a fault in one driver must not stop the ticks
             source.dropped["driver_fault"] += 1
-            self._tell_seldom(data.source, f"the driver failed: {error!r}", data.host_s)
+            self._herald.notice(data.source, f"the driver failed: {error!r}", data.host_s)
             source.reopened()
             return []
 
@@ -101,49 +104,41 @@ class Pipeline:
         for output in outputs:
             if isinstance(output, list):
                 self.heard[source] += len(output)
-                self._mind_the_clocks()
                 solutions += self.ticker.take_samples(output, host_s)
             elif isinstance(output, Notice):
-                self._tell(EventKind.NOTICE, source, output.cause)
+                self._herald.notice(source, output.cause, host_s)
             elif isinstance(output, TimedScan):  # no aid fuses scans
                 self.heard[source] += 1
             else:
                 self.heard[source] += 1
-                self._watched_us.pop(source, None)
-                self.ticker.take_aiding(output, host_s)
+                if self.ticker.take_aiding(output, host_s):
+                    self._watched_us.pop(source, None)
+                elif source in self._watched_us:
+                    self._watched_us[source] = round(host_s * SECOND_US)
         return solutions
 
-    def _mind_the_clocks(self) -> None:
+    def _mind_the_clocks(self, host_s: float) -> None:
         self.ticker.imu_lag_s = self.imu.lag_s
         self.ticker.navigator.set_timing_sigma(self.imu.clock.sigma_s)
-        if (steps := self.clock.steps + self.imu.clock.steps) != self._steps:
+        if (steps := self.imu.clock.steps) != self._steps:
             self._steps = steps
             self.ticker.interrupt()
-            self._tell(EventKind.NOTICE, "time", "a device's clock stepped")
+            cause = "the time pulse has set" if self.clock.has_pulse(host_s) else "a step has moved"
+            self._herald.notice("time", f"{cause} the clock, so alignment starts again", host_s)
 
     def _with_events(self, solutions: list[Solution], host_s: float) -> list[Solution]:
+        herald = self._herald
         self.ticks += len(solutions)
         self._route("gnss", self.gnss.poll(host_s), host_s)
         for event in self._watch.review(round(host_s * SECOND_US), self._watched_us, False, ()):
-            self._tell(event.event, event.source, event.cause)
-        if self._events:
-            first = solutions[0]
-            told = [
-                Event(time_s=first.time_s, event=kind, source=source, cause=cause)
-                for kind, source, cause in self._events
-            ]
-            solutions[0] = replace(first, events=(*told, *first.events))
-            self._events.clear()
-        return solutions
-
-    def _tell(self, kind: EventKind, source: str, cause: str) -> None:
-        if len(self._events) < MOST_EVENTS_A_TICK:
-            self._events.append((kind, source, cause))
-
-    def _tell_seldom(self, source: str, cause: str, host_s: float) -> None:
-        if host_s - self._told_s.get(source, -RETELL_AFTER_S) >= RETELL_AFTER_S:
-            self._told_s[source] = host_s
-            self._tell(EventKind.NOTICE, source, cause)
+            herald.tell(event.event, event.source, event.cause)
+        if (gap_s := host_s - self._ticked_s) > self.ticker.patience_s + STALL_S:
+            herald.notice("time", f"the host stalled for {gap_s:.1f} s", host_s)
+        self._ticked_s = host_s
+        herald.gauge("time", "the stamps are in doubt by", self.imu.clock.sigma_s, TOLD_SIGMA_S)
+        for source, envelope in (("imu", self.imu.clock.envelope), ("gnss", self.clock.messages)):
+            herald.gauge(source, "its data is delayed by", envelope.delay_s, TOLD_DELAY_S)
+        return [herald.deliver(solutions[0]), *solutions[1:]]
 
 
 def _optional_sources(setup: Setup, clock: GpsClock) -> dict[str, Source]:
