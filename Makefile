@@ -18,7 +18,7 @@ lint: .venv/with-dev
 	$(BIN)/lint-imports
 
 check-install: .venv/with-dev
-	bash .ci/check-install $(abspath $(BIN)/python)
+	bash .ci/check-install $(abspath $(BIN)/python) $(MODE)
 
 consistency: .venv/built .venv/with-dev
 	$(BIN)/python -m tests.consistency

@@ -21,7 +21,7 @@ class Inbox:
     """
 
     def __init__(self) -> None:
-        self.start_s = time.monotonic()
+        self.start()
         self.imu_due_s = math.inf  # when the sample that ends the tick should come
         self._queue: deque[Input] = deque()
         self._bell: SimpleQueue[None] = SimpleQueue()
@@ -31,11 +31,11 @@ class Inbox:
         self._refused: Counter[str] = Counter()
 
     def start(self) -> None:
-        self.start_s = time.monotonic()
+        self._start_s = time.clock_gettime(time.CLOCK_MONOTONIC_RAW)
 
     def now_s(self) -> float:
-        """No setting of the host's date moves this clock."""
-        return time.monotonic() - self.start_s
+        """The host's crystal alone: NTP neither steps nor slews this clock."""
+        return time.clock_gettime(time.CLOCK_MONOTONIC_RAW) - self._start_s
 
     def put(self, source: str, parts: list[bytes]) -> None:
         """Never waits."""

@@ -2,6 +2,7 @@
 
 import gc
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
@@ -93,10 +94,9 @@ class Loop:
         if self._recorder:
             self._recorder.record(item, pipeline.ticks)
         for solution in pipeline.take(item):
-            now_s = self._inbox.now_s()
-            age_s = ticker.age_s(solution, now_s)
+            age_s = ticker.age_s(solution, self._inbox.now_s())
             for sender in self._senders.values():
-                sender.send(solution, self._inbox.start_s + now_s - age_s)
+                sender.send(solution, time.monotonic() - age_s)
             self._stopwatch.missed_deadlines += age_s > ticker.tick_s + ticker.imu_lag_s
             if isinstance(item, Data):
                 self._stopwatch.note_latency(self._inbox.now_s() - item.host_s + ticker.backlog_s)
