@@ -6,7 +6,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 COMPILE_FLAGS = ["-O3", "-funroll-loops", "-fno-math-errno", "-ffp-contract=fast", "-g0"]
-DIRECTIVES = {"language_level": 3, "cdivision": True, "auto_pickle": False}
+DIRECTIVES = {"language_level": 3, "cdivision": True, "auto_pickle": False, "binding": False}
 
 extensions = [
     Extension(f"cython_ext.{source.stem}", [str(source)], extra_compile_args=COMPILE_FLAGS)

@@ -13,7 +13,7 @@ from cython_ext.imu_buffer cimport ImuBuffer, Sample
 from cython_ext.propagation cimport propagate
 from cython_ext.simd cimport Lanes, groups
 from cython_ext.slots cimport append_slot, find_slot, remove_slots, reset_state, stalest_key
-from cython_ext.state cimport ACC_BIAS, CAPACITY, FIRST_SLOT, Navigation, Step
+from cython_ext.state cimport ACC_BIAS, CAPACITY, FIRST_SLOT, Navigation, Step, fill_corner
 from cython_ext.strapdown cimport begin_step, integrate, mechanise
 from cython_ext.update cimport Observation, correct, update
 from cython_ext.vector cimport Mat, dot, from_python, rows, to_python, unit, vec
@@ -159,6 +159,7 @@ cdef class Filter:
 
     def covariance(self):
         cdef int size = self.state.nav.size, i, j
+        fill_corner(self.state)
         return [[self.state.covariance[i][j] for j in range(size)] for i in range(size)]
 
     def is_sound(self):

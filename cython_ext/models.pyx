@@ -17,12 +17,13 @@ def antenna_position(
     cdef Observation observation = Observation.__new__(Observation)
     cdef Vec measured_m = offset(state.nav.place, &state.nav.earth, as_place(place))
     cdef Vec arm_m = from_python(lever_arm_m)
+    cdef Vec white_m = from_python(white_sigma_m), lasting_m = from_python(lasting_sigma_m)
     cdef double* jacobian
     cdef int axis, lasting
     for axis in range(3):
         lasting = ekf.checked(lasting_index + axis)
-        jacobian = observation.new_row(dot(measured_m, unit(axis)), white_sigma_m[axis])
-        jacobian[lasting] = lasting_sigma_m[axis]
+        jacobian = observation.new_row((&measured_m.x)[axis], (&white_m.x)[axis])
+        jacobian[lasting] = (&lasting_m.x)[axis]
         observation.predict(jacobian[lasting] * state.value[lasting])
         observation.predict(point_offset(state, arm_m, unit(axis), jacobian))
     return observation

@@ -7,7 +7,8 @@ sparse rows, applied to the columns of P in a loop that vectorises, and a diagon
 from cython_ext.earth cimport Earth, transport_rate
 from cython_ext.simd cimport LANES, Lanes, groups, wide_void
 from cython_ext.state cimport (
-    ACC_BIAS, ATTITUDE, CAPACITY, GYRO_BIAS, GYRO_READING, POSITION, VELOCITY, YAW_SCALE,
+    ACC_BIAS, ATTITUDE, CAPACITY, FIRST_SLOT, GYRO_BIAS, GYRO_READING, POSITION, VELOCITY,
+    YAW_SCALE, fill_corner_row,
 )
 from cython_ext.vector cimport (
     Mat, Vec, add, add_scaled, apply, cross, dot, load, scale, store, sub, times, unit, vec,
@@ -15,6 +16,8 @@ from cython_ext.vector cimport (
 
 cdef enum:
     MOTION = 9  # position, velocity and attitude
+    MOTION_GROUPS = MOTION >> 2
+    FIXED_GROUPS = (<int>FIRST_SLOT + 3) >> 2
 
 ctypedef double[<int>CAPACITY] Row
 
@@ -34,30 +37,26 @@ cdef void propagate(State* state, const Step* step) noexcept nogil:
     for i in range(MOTION):
         for j in range(i):
             p[i][j], p[j][i] = p[j][i], p[i][j]
-    # F's nine rows read only these others.
-    for i in range(MOTION):
-        for j in range(<int>ACC_BIAS, <int>GYRO_BIAS + 3):
-            p[j][i] = p[i][j]
-        p[<int>YAW_SCALE][i] = p[i][<int>YAW_SCALE]
+    mirror_drivers(state)
     transform_columns(p, state, step, MOTION)
 
     decay_values(state, step, decay)
     decay_covariance(p, state, decay)
     add_imu_noise(p, step)
-    mirror_motion(p, size)
-    for i in range(MOTION):
-        p[i][i] += ROUNDING_GUARD * (p[i][i] + terms[i])
-
-
-cdef inline void mirror_motion(Row* p, Py_ssize_t size) noexcept nogil:
-    """Copy the first nine rows into the first nine columns."""
-    cdef Py_ssize_t i, j
+    mirror_drivers(state)
+    state.nav.lacks_corner = True
     for i in range(MOTION):
         for j in range(i):
             p[i][j] = p[j][i]
-    for i in range(MOTION, size):
-        for j in range(MOTION):
-            p[i][j] = p[j][i]
+        p[i][i] += ROUNDING_GUARD * (p[i][i] + terms[i])
+
+
+cdef inline void mirror_drivers(State* state) noexcept nogil:
+    """Of the corner, F's nine rows read only these."""
+    cdef Py_ssize_t i
+    for i in range(<int>ACC_BIAS, <int>GYRO_BIAS + 3):
+        fill_corner_row(state, i)
+    fill_corner_row(state, YAW_SCALE)
 
 
 cdef inline double trace(const Row* p, int first) noexcept nogil:
@@ -94,8 +93,16 @@ cdef wide_void decay_values(State* state, const Step* step, double* decay_out) n
 
 cdef wide_void decay_covariance(Row* p, const State* state, const double* decay) noexcept nogil:
     cdef Py_ssize_t size = state.nav.size, i, j
+    cdef double own
     cdef Lanes across
-    for j in range(<int>MOTION >> 2, groups(size)):  # the columns before are mirrored later
+    cdef Lanes[FIXED_GROUPS] fixed  # in registers, so that the stores can go along each row
+    for j in range(MOTION_GROUPS, FIXED_GROUPS):  # the columns before are mirrored later
+        fixed[j] = (<const Lanes*>decay)[j]
+    for i in range(size):
+        own = decay[i]
+        for j in range(MOTION_GROUPS, FIXED_GROUPS):
+            (<Lanes*>p[i])[j] *= own * fixed[j]
+    for j in range(FIXED_GROUPS, groups(size)):
         across = (<const Lanes*>decay)[j]
         for i in range(size):
             (<Lanes*>p[i])[j] *= decay[i] * across

@@ -52,12 +52,29 @@ cdef struct Navigation:
     double vibration_share  # of each sample's roughness, which is added to that noise
     double noise_factor  # on their sum
     int size  # active states
+    bint lacks_corner  # see `covariance`
 
 cdef struct State:
-    double covariance[<int>CAPACITY][<int>CAPACITY]  # both triangles, exactly equal
+    # Both triangles, exactly equal. But a propagation leaves stale the corner below position,
+    # velocity and attitude, since few are followed by an update: `fill_corner` mends it.
+    double covariance[<int>CAPACITY][<int>CAPACITY]
     double value[<int>CAPACITY]  # from ACC_BIAS on
     double decay_hz[<int>CAPACITY]  # 1 / time constant
     double steady_variance[<int>CAPACITY]
     int64_t slot_key[<int>CAPACITY]
     int64_t observed_us[<int>CAPACITY]
     Navigation nav
+
+
+cdef inline void fill_corner(State* state) noexcept nogil:
+    cdef Py_ssize_t i
+    if state.nav.lacks_corner:
+        for i in range(<int>ACC_BIAS, state.nav.size):
+            fill_corner_row(state, i)
+        state.nav.lacks_corner = False
+
+
+cdef inline void fill_corner_row(State* state, Py_ssize_t i) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(<int>ACC_BIAS):
+        state.covariance[i][j] = state.covariance[j][i]

@@ -10,7 +10,9 @@ from libc.string cimport memset
 
 from cython_ext.earth cimport moved
 from cython_ext.simd cimport Lanes, groups, wide_void
-from cython_ext.state cimport ACC_BIAS, ATTITUDE, FIRST_SLOT, POSITION, VELOCITY, Navigation
+from cython_ext.state cimport (
+    ACC_BIAS, ATTITUDE, FIRST_SLOT, POSITION, VELOCITY, Navigation, fill_corner,
+)
 from cython_ext.vector cimport add, load, product, rotation
 
 ctypedef double[<int>CAPACITY] Row
@@ -26,6 +28,7 @@ cdef bint update(State* state, Rows* rows, double max_nis) noexcept nogil:
     cdef double* error = w[<int>MAX_ROWS]
     cdef size_t row_bytes = groups(state.nav.size) * sizeof(Lanes)
     cdef Py_ssize_t row, i
+    fill_corner(state)
     memset(error, 0, row_bytes)
     rows.nis, rows.determinant = 0.0, 1.0
     for row in range(rows.count):
@@ -117,22 +120,35 @@ cdef inline double sparse_dot(
 
 cdef wide_void downdate(Row* p, const Row* w, Py_ssize_t size) noexcept nogil:
     """One pass over the covariance serves all the rows."""
-    cdef const Lanes* first = <const Lanes*>w[0]
-    cdef const Lanes* second = <const Lanes*>w[1]
-    cdef const Lanes* third = <const Lanes*>w[2]
-    cdef Lanes a, b, c
     cdef Row variance
-    cdef Py_ssize_t i, j
+    cdef Py_ssize_t i, j, threes = groups(size) - groups(size) % 3
     for i in range(size):
         variance[i] = p[i][i] - (1.0 - ROUNDING_GUARD) * (
             w[0][i] * w[0][i] + w[1][i] * w[1][i] + w[2][i] * w[2][i]
         )
-    for j in range(groups(size)):
-        a, b, c = first[j], second[j], third[j]
-        for i in range(size):
-            (<Lanes*>p[i])[j] -= w[0][i] * a + w[1][i] * b + w[2][i] * c
+    for j in range(0, threes, 3):
+        downdate_groups(p, w, size, j, 3)
+    for j in range(threes, groups(size)):
+        downdate_groups(p, w, size, j, 1)
     for i in range(size):
         p[i][i] = variance[i]
+
+
+cdef inline void downdate_groups(
+    Row* p, const Row* w, Py_ssize_t size, Py_ssize_t first, Py_ssize_t count
+) noexcept nogil:
+    """Three groups' share of w fits in the registers, and each row's is then loaded only once."""
+    cdef Lanes[3] a, b, c
+    cdef double x, y, z
+    cdef Py_ssize_t i, k
+    for k in range(count):
+        a[k] = (<const Lanes*>w[0])[first + k]
+        b[k] = (<const Lanes*>w[1])[first + k]
+        c[k] = (<const Lanes*>w[2])[first + k]
+    for i in range(size):
+        x, y, z = w[0][i], w[1][i], w[2][i]
+        for k in range(count):
+            (<Lanes*>p[i])[first + k] -= x * a[k] + y * b[k] + z * c[k]
 
 
 cdef void correct(State* state, const double* error) noexcept nogil:
@@ -147,12 +163,16 @@ cdef void correct(State* state, const double* error) noexcept nogil:
 
 
 cdef double variance_along(const State* state, const double* jacobian) noexcept nogil:
-    """h' P h."""
+    """h' P h, from the upper triangle."""
     cdef int[<int>CAPACITY] used
     cdef int count = nonzero_indices(jacobian, state.nav.size, used), i
-    cdef double total = 0.0
+    cdef const double* row
+    cdef double total = 0.0, weight, beyond
     for i in range(count):
-        total += jacobian[used[i]] * sparse_dot(jacobian, state.covariance[used[i]], used, count)
+        row = state.covariance[used[i]]
+        weight = jacobian[used[i]]
+        beyond = sparse_dot(jacobian, row, &used[i + 1], count - i - 1)
+        total += weight * (weight * row[used[i]] + 2.0 * beyond)
     return total
 
 

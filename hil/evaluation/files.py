@@ -61,7 +61,11 @@ class Run:
 
     @cached_property
     def aligned(self) -> Mask:
-        return self.ok | self.alert
+        """A live run begins with alerts, before it has even started to align."""
+        judged, placed = self.ok | self.alert, self.ok | self.placed
+        is_starting = ~np.logical_or.accumulate(placed | ~judged)
+        aligned: Mask = judged if is_starting.all() else judged & ~is_starting
+        return aligned
 
     @cached_property
     def placed(self) -> Mask:

@@ -124,7 +124,9 @@ class Pipeline:
             self._steps = steps
             self.ticker.interrupt()
             cause = "the time pulse has set" if self.clock.has_pulse(host_s) else "a step has moved"
-            self._herald.notice("time", f"{cause} the clock, so alignment starts again", host_s)
+            self._herald.notice(
+                "time", f"{cause} the clock, and alignment starts from here", host_s
+            )
 
     def _with_events(self, solutions: list[Solution], host_s: float) -> list[Solution]:
         herald = self._herald

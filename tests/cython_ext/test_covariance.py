@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
-from cython_ext import models
+from cython_ext import models, outputs
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
 from cython_ext.update import Observation
@@ -132,7 +132,7 @@ class AnyOperations(RuleBasedStateMachine):
 
     @invariant()
     def covariance_is_symmetric_and_positive(self):
-        assert_is_covariance(self.ekf)
+        assert_is_covariance(self.ekf.copy())  # reading it completes it, which could hide a fault
         assert self.ekf.is_sound()
 
 
@@ -151,6 +151,21 @@ def test_the_same_measurement_fused_again_and_again_keeps_it_positive(ekf, name,
         for _ in range(repeats):
             ekf.fuse(rows)
         assert_is_covariance(ekf)
+
+
+@given(ekf=filters(), name=st.sampled_from(list(MODELS)), arm=vectors(3.0), rate=vectors(1.0))
+def test_reading_it_between_steps_changes_nothing(ekf, name, arm, rate):
+    def results(twin, look):
+        twin.take_slots(99, [0.0], [1.0])
+        for _ in range(3):
+            twin.predict((0.3, 0.1, 9.8), rate, 0.02)
+            look(twin)
+        twin.free_slots(99)
+        pose = outputs.pose(twin, arm)
+        twin.fuse(MODELS[name](twin, arm, 0.1))
+        return repr(pose), bits(twin)
+
+    assert results(ekf.copy(), lambda twin: twin.covariance()) == results(ekf, lambda twin: None)
 
 
 @fewer
