@@ -89,8 +89,3 @@ def comparisons() -> Iterator[tuple[str, float, float]]:
         stream = Stream(ranges=ranges)
         ours, theirs = best_ms(stream.navcore_points, stream.sdk_points)
         yield label, ours, theirs
-
-
-if __name__ == "__main__":
-    for label, ours, theirs in comparisons():
-        print(f"{label:<28}{ours:.3f} against {theirs:.3f} ms{theirs / ours:7.1f} times")
