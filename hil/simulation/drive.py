@@ -1,6 +1,6 @@
 """One run of a scenario: its truth, its readings, and what its user would know."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass
 from itertools import repeat
@@ -9,6 +9,7 @@ from operator import attrgetter
 import numpy as np
 
 from drivers.errors import InputError
+from hil.faults.injection import M, inject
 from hil.geodesy import Array
 from hil.simulation.scenario import Scenario
 from hil.simulation.sensors import GnssLog, ImuLog, WheelLog, read_gnss, read_imu, read_wheels
@@ -16,9 +17,13 @@ from hil.simulation.truth import Truth, world_of
 from navcore.measurements import Direction, Fix, GnssFix, ImuSample, Measurement, Vector, WheelSpeed
 from navcore.settings import GnssSettings, ImuSettings, Settings, VehicleSettings, WheelSettings
 
+_BLOCK_ROWS = 8192  # bounds the memory that writing a long drive takes
+
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class Drive:
+    """The logs are those of healthy sensors. The measurements carry the scenario's faults."""
+
     scenario: Scenario
     seed: int
     truth: Truth
@@ -44,10 +49,20 @@ class Drive:
 
     def measurements(self) -> list[Measurement]:
         """In the order of their stamps. On a tie the IMU comes first, then GNSS, then wheels."""
-        readings: list[Measurement] = [*_imu_samples(self.imu), *_gnss_fixes(self.gnss)]
-        if self.wheels:
-            readings += _wheel_speeds(self.wheels)
+        readings: list[Measurement] = [*self.imu_samples(), *self.fixes(), *self.wheel_speeds()]
         return sorted(readings, key=attrgetter("time_s"))
+
+    def imu_samples(self) -> Iterator[ImuSample]:
+        return self._with_faults(_imu_samples(self.imu))
+
+    def fixes(self) -> Iterator[GnssFix]:
+        return self._with_faults(_gnss_fixes(self.gnss))
+
+    def wheel_speeds(self) -> Iterator[WheelSpeed]:
+        return self._with_faults(_wheel_speeds(self.wheels) if self.wheels else ())
+
+    def _with_faults(self, readings: Iterable[M]) -> Iterator[M]:
+        return inject(readings, self.scenario.faults, self.scenario.start.time_s)
 
 
 def simulate(scenario: Scenario, seed: int) -> Drive:
@@ -70,14 +85,14 @@ def simulate(scenario: Scenario, seed: int) -> Drive:
 
 
 def _vectors(rows: Array) -> Iterator[Vector]:
-    x, y, z = rows.T.tolist()
-    return zip(x, y, z, strict=True)
+    for first in range(0, len(rows), _BLOCK_ROWS):
+        x, y, z = rows[first : first + _BLOCK_ROWS].T.tolist()
+        yield from zip(x, y, z, strict=True)
 
 
 def _imu_samples(log: ImuLog) -> Iterator[ImuSample]:
-    columns = log.time_s.tolist(), _vectors(log.acc_flu_mps2), _vectors(log.gyro_flu_radps)
-    for time_s, acc, gyro in zip(*columns, strict=True):
-        yield ImuSample(time_s=time_s, acc_flu_mps2=acc, gyro_flu_radps=gyro)
+    acc, gyro = _vectors(log.acc_flu_mps2), _vectors(log.gyro_flu_radps)
+    return map(ImuSample, log.time_s.tolist(), acc, gyro)
 
 
 def _gnss_fixes(log: GnssLog) -> Iterator[GnssFix]:

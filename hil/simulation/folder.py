@@ -1,21 +1,21 @@
 """A simulated drive written as a drive folder, which replays like a recorded one."""
 
 from collections.abc import Iterable
+from operator import attrgetter
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import msgspec
 import numpy as np
 import tomli_w
-from numpy.typing import NDArray
 
 from drivers.errors import InputError
 from drivers.formats.drive import IMU_COLUMNS, POSITION_COLUMNS, SIGMA_COLUMNS, VELOCITY_COLUMNS
 from hil.simulation.drive import Drive
-from hil.simulation.sensors import GnssLog, ImuLog, WheelLog
+from hil.simulation.sensors import WheelLog
 from hil.simulation.truth import Truth
 
-Columns: TypeAlias = dict[str, NDArray[Any]]
+Table: TypeAlias = tuple[tuple[str, ...], Iterable[tuple[object, ...]]]  # names and rows
 
 # By a column's unit. Rounding is a micrometre or so, and far below any IMU's noise.
 _FORMATS = {
@@ -34,11 +34,11 @@ def write_drive(drive: Drive, folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         config.unlink(missing_ok=True)
-        _write_csv(folder / "imu.csv", _imu_columns(drive.imu))
-        _write_csv(folder / "gnss.csv", _gnss_columns(drive.gnss))
+        _write_csv(folder / "imu.csv", _imu_table(drive))
+        _write_csv(folder / "gnss.csv", _gnss_table(drive))
         if drive.wheels:
-            _write_csv(folder / "wheels.csv", _wheel_columns(drive.wheels))
-        _write_csv(folder / "truth.csv", _truth_columns(drive.truth))
+            _write_csv(folder / "wheels.csv", _wheel_table(drive, drive.wheels))
+        _write_csv(folder / "truth.csv", _truth_table(drive.truth))
         header = f"# A simulated drive, seed {drive.seed}.\n"
         config.write_text(header + tomli_w.dumps(_config(drive)), encoding="utf-8", newline="")
     except OSError as error:
@@ -63,40 +63,42 @@ def _config(drive: Drive) -> dict[str, object]:
     }
 
 
-def _named(names: Iterable[str], columns: Iterable[NDArray[Any]]) -> Columns:
-    return dict(zip(names, columns, strict=True))
+def _imu_table(drive: Drive) -> Table:
+    return IMU_COLUMNS, (
+        (s.time_s, *s.acc_flu_mps2, *s.gyro_flu_radps) for s in drive.imu_samples()
+    )
 
 
-def _imu_columns(log: ImuLog) -> Columns:
-    return _named(IMU_COLUMNS, (log.time_s, *log.acc_flu_mps2.T, *log.gyro_flu_radps.T))
+def _gnss_table(drive: Drive) -> Table:
+    velocity = () if drive.gnss.vel_enu_mps is None else VELOCITY_COLUMNS
+    rows = (
+        (f.time_s, f.lat_deg, f.lon_deg, f.height_m, f.fix)
+        + (f.sigma_enu_m or ())
+        + (f.vel_enu_mps or ())
+        for f in drive.fixes()
+    )
+    return (*POSITION_COLUMNS, "fix", *SIGMA_COLUMNS, *velocity), rows
 
 
-def _gnss_columns(log: GnssLog) -> Columns:
-    return {
-        **_named(POSITION_COLUMNS, (log.time_s, log.lat_deg, log.lon_deg, log.height_m)),
-        "fix": log.fix,
-        **_named(SIGMA_COLUMNS, log.sigma_enu_m.T),
-        **({} if log.vel_enu_mps is None else _named(VELOCITY_COLUMNS, log.vel_enu_mps.T)),
-    }
+def _wheel_table(drive: Drive, log: WheelLog) -> Table:
+    names = ("time_s", *log.speeds_mps)
+    numbers = attrgetter(*names)
+    if log.direction is None and not any(speed.direction for speed in drive.wheel_speeds()):
+        return names, map(numbers, drive.wheel_speeds())
+    return (*names, "direction"), ((*numbers(s), s.direction or "") for s in drive.wheel_speeds())
 
 
-def _wheel_columns(log: WheelLog) -> Columns:
-    direction = {} if log.direction is None else {"direction": log.direction}
-    return {"time_s": log.time_s, **log.speeds_mps, **direction}
+def _truth_table(truth: Truth) -> Table:
+    names = (*POSITION_COLUMNS, *VELOCITY_COLUMNS, "roll_deg", "pitch_deg", "heading_deg")
+    position = truth.time_s, truth.lat_deg, truth.lon_deg, truth.height_m
+    heading_deg = np.round(truth.heading_deg, 11) % 360.0  # never printed as 360
+    columns = *position, *truth.vel_enu_mps.T, truth.roll_deg, truth.pitch_deg, heading_deg
+    return names, zip(*columns, strict=True)
 
 
-def _truth_columns(truth: Truth) -> Columns:
-    return {
-        **_named(POSITION_COLUMNS, (truth.time_s, truth.lat_deg, truth.lon_deg, truth.height_m)),
-        **_named(VELOCITY_COLUMNS, truth.vel_enu_mps.T),
-        "roll_deg": truth.roll_deg,
-        "pitch_deg": truth.pitch_deg,
-        "heading_deg": np.round(truth.heading_deg, 11) % 360.0,  # never printed as 360
-    }
-
-
-def _write_csv(path: Path, columns: Columns) -> None:
-    row = ",".join(_FORMATS.get(name.rpartition("_")[2], "%s") for name in columns) + "\n"
+def _write_csv(path: Path, table: Table) -> None:
+    names, rows = table
+    row = ",".join(_FORMATS.get(name.rpartition("_")[2], "%s") for name in names) + "\n"
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(columns) + "\n")
-        file.writelines(row % cells for cells in zip(*columns.values(), strict=True))
+        file.write(",".join(names) + "\n")
+        file.writelines(row % cells for cells in rows)

@@ -7,6 +7,7 @@ from msgspec import Meta
 from msgspec.structs import replace
 
 from hil.bench.plan import Plan
+from hil.faults import Faults, check_faults
 from navcore.imu_models import IMU_MODELS, ImuModel, ImuName
 from navcore.settings import Angle, Offset, Section
 
@@ -119,6 +120,7 @@ class Scenario(Section, frozen=True, kw_only=True):
     imu: Imu = Imu()
     gnss: Gnss = Gnss()
     wheels: Wheels | None = None
+    faults: Faults = ()
     bench: Plan = Plan()
 
     def __post_init__(self) -> None:
@@ -131,13 +133,14 @@ class Scenario(Section, frozen=True, kw_only=True):
                 f"route and imu.rate_hz give {samples:,.0f} samples "
                 f"and the limit is {MAX_IMU_SAMPLES:,}"
             )
+        check_faults(self.faults, self.duration_s, has_wheels=self.wheels is not None)
 
     @property
     def duration_s(self) -> float:
         return math.fsum(leg.duration_s for leg in self.route)
 
     def lasting(self, least_s: float) -> "Scenario":
-        """With the route, and its stretches, driven as often as it takes."""
+        """With the route, and its stretches, driven as often as it takes. Faults happen once."""
         lap_s = self.duration_s
         laps = math.ceil(min(least_s, MAX_DURATION_S + 1.0) / lap_s)
         if laps <= 1:

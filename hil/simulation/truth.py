@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from hil.geodesy import EARTH_RATE_RADPS, Array, gravity_mps2, rot_ecef_enu, to_geodetic
@@ -62,9 +63,13 @@ class World:
     wheels: IdealWheels | None
 
 
-@lru_cache(maxsize=2)
 def world_of(scenario: Scenario) -> World:
-    """Cached, so that a run of seeds pays for it once."""
+    """Cached, so that a run of seeds and faults pays for it once."""
+    return _world_of(replace(scenario, faults=()))
+
+
+@lru_cache(maxsize=2)
+def _world_of(scenario: Scenario) -> World:
     rig = _Rig(scenario)
     wheels = rig.wheels(scenario.wheels) if scenario.wheels else None
     return World(truth=rig.truth(), imu=rig.imu(), gnss=rig.gnss(), wheels=wheels)
