@@ -8,7 +8,16 @@ from drivers.formats.toml import load_toml, parse_toml
 from hil.simulation.scenario import Scenario
 from hil.simulation.trajectory import Trajectory
 
-BUILT_IN: tuple[str, ...] = ("city", "creep", "highway", "parking-lot", "reverse", "tunnel")
+BUILT_IN: tuple[str, ...] = (
+    "city",
+    "creep",
+    "ferry",
+    "highway",
+    "parking-lot",
+    "reverse",
+    "tow",
+    "tunnel",
+)
 
 
 def load_scenario(name_or_path: str) -> Scenario:

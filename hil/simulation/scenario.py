@@ -1,6 +1,7 @@
 """What a scenario file can say. Each class is one of its tables."""
 
 import math
+from itertools import accumulate, pairwise
 from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta
@@ -13,6 +14,8 @@ from navcore.settings import Angle, Offset, Section
 
 MAX_DURATION_S = 6 * 3600.0
 MAX_IMU_SAMPLES = 3_000_000
+
+_BRAKING_MPS2 = 2.0
 
 Speed: TypeAlias = Annotated[float, Meta(ge=-30.0, le=100.0)]  # negative when reversing
 Elapsed: TypeAlias = Annotated[float, Meta(ge=0.0, le=MAX_DURATION_S)]
@@ -41,6 +44,17 @@ class Leg(Section, frozen=True, kw_only=True):
     grade_pct: Annotated[float, Meta(ge=-50.0, le=50.0)] | None = None  # positive nose up
     bank_deg: Angle | None = None  # positive right side down
     park: bool = False
+    carried: bool = False  # the wheels stand, and the motion is the carrier's
+
+
+class Carrier(Section, frozen=True, kw_only=True):
+    """A ferry or a tow truck. Lift and swell come in a ride's first leg, and go in its last."""
+
+    course_deg: Annotated[float, Meta(ge=-360.0, le=360.0)] = 0.0  # clockwise from the nose
+    lift_deg: Annotated[float, Meta(ge=-30.0, le=30.0)] = 0.0  # nose up, about the rear axle
+    roll_deg: Annotated[float, Meta(ge=0.0, le=20.0)] = 0.0  # the swell's amplitudes
+    heave_m: Annotated[float, Meta(ge=0.0, le=2.0)] = 0.0
+    period_s: Annotated[float, Meta(ge=4.0, le=60.0)] = 8.0
 
 
 class Vehicle(Section, frozen=True, kw_only=True):
@@ -116,6 +130,7 @@ class Scenario(Section, frozen=True, kw_only=True):
     version: Literal[1] = 1
     start: Start = Start()
     route: Annotated[tuple[Leg, ...], Meta(min_length=1)] = (Leg(),)
+    carrier: Carrier = Carrier()
     vehicle: Vehicle = Vehicle()
     imu: Imu = Imu()
     gnss: Gnss = Gnss()
@@ -133,18 +148,27 @@ class Scenario(Section, frozen=True, kw_only=True):
                 f"route and imu.rate_hz give {samples:,.0f} samples "
                 f"and the limit is {MAX_IMU_SAMPLES:,}"
             )
+        if self.carrier != Carrier() and not any(leg.carried for leg in self.route):
+            raise ValueError("there is a [carrier], and no leg of the route has carried = true")
         check_faults(self.faults, self.duration_s, has_wheels=self.wheels is not None)
 
     @property
     def duration_s(self) -> float:
         return math.fsum(leg.duration_s for leg in self.route)
 
+    @property
+    def carried_s(self) -> list[tuple[float, float]]:
+        """When each carried leg begins and ends."""
+        edges_s = pairwise(accumulate((leg.duration_s for leg in self.route), initial=0.0))
+        return [span_s for span_s, leg in zip(edges_s, self.route, strict=True) if leg.carried]
+
     def lasting(self, least_s: float) -> "Scenario":
         """With the route, and its stretches, driven as often as it takes. Faults happen once."""
-        lap_s = self.duration_s
-        laps = math.ceil(min(least_s, MAX_DURATION_S + 1.0) / lap_s)
-        if laps <= 1:
+        if least_s <= self.duration_s:
             return self
+        legs = self._lap()
+        lap_s = math.fsum(leg.duration_s for leg in legs)
+        laps = math.ceil(min(least_s, MAX_DURATION_S + 1.0) / lap_s)
         stretches = [
             replace(s, from_s=s.from_s + lap * lap_s, to_s=min(s.to_s, lap_s) + lap * lap_s)
             for lap in range(laps)
@@ -152,4 +176,12 @@ class Scenario(Section, frozen=True, kw_only=True):
             if s.from_s < lap_s
         ]
         gnss = replace(self.gnss, stretches=tuple(stretches))
-        return replace(self, route=self.route * laps, gnss=gnss)
+        return replace(self, route=legs * laps, gnss=gnss)
+
+    def _lap(self) -> tuple[Leg, ...]:
+        """A route that starts at rest must end at rest, to be driven again."""
+        speeds_mps = [leg.speed_mps for leg in self.route if leg.speed_mps is not None]
+        if self.start.speed_mps or not speeds_mps or not speeds_mps[-1]:
+            return self.route
+        stop_s = 3.0 + math.ceil(abs(speeds_mps[-1]) / _BRAKING_MPS2)
+        return (*self.route, Leg(duration_s=stop_s, speed_mps=0.0, carried=self.route[-1].carried))

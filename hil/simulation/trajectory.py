@@ -7,6 +7,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from hil.geodesy import Array, radii_m, rot_ecef_enu, to_ecef
+from hil.simulation.carrier import sway
 from hil.simulation.rotations import from_angles, rotate
 from hil.simulation.route import Route
 from hil.simulation.scenario import Scenario, Start
@@ -39,6 +40,7 @@ class Trajectory:
 
     def __init__(self, scenario: Scenario) -> None:
         self.route = Route(scenario.start, scenario.route)
+        self._carrier = scenario.carrier
         slip_rad_per_g = math.radians(scenario.vehicle.sideslip_deg_per_g)
         self._slip_rad_per_mps2 = slip_rad_per_g / STANDARD_GRAVITY_MPS2
         steps = 2 * math.ceil(scenario.duration_s / _STEP_S / 2)  # Simpson's rule takes pairs
@@ -70,18 +72,39 @@ class Trajectory:
     def _over_ground(self, elapsed_s: Array) -> tuple[Array, Array, Array]:
         """Attitude; then axle velocity and rate relative to east-north-up, in vehicle axes."""
         speed_mps, angles_rad, angle_rates_radps = self.route.profile(elapsed_s)
-        roll, pitch, heading = angles_rad.T
-        roll_rate, pitch_rate, heading_rate = angle_rates_radps.T
-        rot_enu_vehicle = from_angles(roll, pitch, np.pi / 2 - heading)
-        # Each angle turns about its own axis: forward, the level axis to the right, and down.
-        rate_radps = np.column_stack(
-            (roll_rate, -pitch_rate * np.cos(roll), pitch_rate * np.sin(roll))
-        )
-        rate_radps -= heading_rate[:, None] * rot_enu_vehicle[:, 2]
+        rot_enu_vehicle, rate_radps = _attitude(angles_rad, angle_rates_radps)
         # Tyres push sideways only by slipping, towards the outside of the turn.
         slip_rad = self._slip_rad_per_mps2 * speed_mps * rate_radps[:, 2]
-        vel_mps = np.column_stack((speed_mps, -slip_rad * np.abs(speed_mps), np.zeros_like(roll)))
+        vel_mps = np.column_stack(
+            (speed_mps, -slip_rad * np.abs(speed_mps), np.zeros_like(slip_rad))
+        )
+        if (rows := self.route.is_carried(elapsed_s)).any():
+            rot_enu_vehicle[rows], vel_mps[rows], rate_radps[rows] = self._carried(elapsed_s[rows])
         return rot_enu_vehicle, vel_mps, rate_radps
+
+    def _carried(self, elapsed_s: Array) -> tuple[Array, Array, Array]:
+        """The same on a carrier, which keeps its course however the vehicle is tilted on it."""
+        speed_mps, angles_rad, angle_rates_radps = self.route.profile(elapsed_s)
+        swayed = sway(self._carrier, elapsed_s, *self.route.aboard(elapsed_s))
+        rot_enu_deck, _ = _attitude(angles_rad, angle_rates_radps)
+        course_rad = math.radians(self._carrier.course_deg)
+        ahead = np.array([math.cos(course_rad), -math.sin(course_rad), 0.0])
+        vel_enu_mps = speed_mps[:, None] * rotate(rot_enu_deck, ahead)
+        vel_enu_mps[:, 2] += swayed.up_mps
+        rot_enu_vehicle, rate_radps = _attitude(
+            angles_rad + swayed.angles_rad, angle_rates_radps + swayed.angle_rates_radps
+        )
+        return rot_enu_vehicle, rotate(rot_enu_vehicle.mT, vel_enu_mps), rate_radps
+
+
+def _attitude(angles_rad: Array, angle_rates_radps: Array) -> tuple[Array, Array]:
+    """The rotation to east-north-up, and the rate relative to that in the vehicle's axes."""
+    roll, pitch, heading = angles_rad.T
+    roll_rate, pitch_rate, heading_rate = angle_rates_radps.T
+    rot_enu_vehicle = from_angles(roll, pitch, np.pi / 2 - heading)
+    # Each angle turns about its own axis: forward, the level axis to the right, and down.
+    rate_radps = np.column_stack((roll_rate, -pitch_rate * np.cos(roll), pitch_rate * np.sin(roll)))
+    return rot_enu_vehicle, rate_radps - heading_rate[:, None] * rot_enu_vehicle[:, 2]
 
 
 def _dead_reckon(start: Start, vel_enu_mps: Array, step_s: float) -> tuple[Array, Array]:

@@ -124,6 +124,7 @@ class _Rig:
         motion = self._trajectory.at(elapsed_s)
         left_m = np.array([0.0, wheels.track_m / 2, 0.0])
         speeds_mps = np.column_stack([motion.velocity_mps(hub)[:, 0] for hub in (left_m, -left_m)])
+        speeds_mps[self._trajectory.route.is_carried(elapsed_s)] = 0.0
         gear = self._trajectory.route.gear(elapsed_s)
         return IdealWheels(elapsed_s=elapsed_s, speeds_mps=speeds_mps, gear=gear)
 

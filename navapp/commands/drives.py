@@ -96,7 +96,7 @@ def report_command(results: Path, truth: Path | None, as_json: bool) -> None:
 def simulate_command(scenario: str, out: Path, seed: int, as_json: bool) -> None:
     """Write a drive folder with truth.
 
-    SCENARIO is a TOML file, or city, creep, highway, parking-lot, reverse or tunnel.
+    SCENARIO is a TOML file, or city, creep, ferry, highway, parking-lot, reverse, tow or tunnel.
     """
     from hil.simulation import load_scenario
 

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from drivers.errors import InputError
 from drivers.formats.drive import GnssFile, ImuFile, WheelFile, in_arrival_order
 from hil.simulation import BUILT_IN, load_scenario, parse_scenario, simulate, write_drive
+from hil.simulation.truth import world_of
 from navcore.imu_models import ImuModel
 from navcore.settings import Settings
 
@@ -19,6 +20,14 @@ vehicle = {rear_axle_m = [-1, 0, -0.5], mount_yaw_deg = 2}
 imu = {model = "automotive", rate_hz = 60}
 gnss = {lever_arm_m = [0.1, 0.2, 1], velocity_sigma_mps = 0.05}
 wheels = {track_m = 1.5, direction = true}
+"""
+
+
+FAULTS = """faults = [
+    {kind = "gnss_ramp", from_s = 1, to_s = 4, rate_mps = 0.3},
+    {kind = "imu_frozen", from_s = 2, to_s = 3},
+    {kind = "false_standstill", from_s = 3, to_s = 99},
+]
 """
 
 
@@ -66,6 +75,27 @@ def test_built_in_drives_are_what_their_names_promise(drives):
     assert drives["reverse"].wheels.direction is None
 
 
+@pytest.mark.parametrize(("name", "ride_s", "top_mps"), [("ferry", 110, 4), ("tow", 80, 13)])
+def test_a_ride_is_parked_and_has_rtk_throughout(drives, name, ride_s, top_mps):
+    drive = drives[name]
+    ride = slice(50 * 10, (50 + ride_s) * 10)
+    assert set(drive.wheels.direction[ride]) == {"park"}
+    assert not drive.wheels.speeds_mps["rear_left_mps"][ride].any()
+    speed_mps = np.linalg.norm(drive.truth.vel_enu_mps[::2][ride], axis=1)
+    assert speed_mps.max() == pytest.approx(top_mps, abs=0.1)
+    assert drive.gnss.fix.tolist() == ["fixed"] * round(5 * drive.scenario.duration_s)
+
+
+def test_faults_change_nothing_else_and_share_the_cached_world():
+    healthy, faulty = parse_scenario(SCENARIO), parse_scenario(SCENARIO + FAULTS)
+    assert world_of(faulty) is world_of(healthy)
+    pairs = zip(*(simulate(s, seed=2).measurements() for s in (healthy, faulty)), strict=True)
+    changed = [new for old, new in pairs if new != old]
+    for source, span_s in {"gnss": (1, 3.5), "imu": (2, 3 - 1 / 60), "wheels": (3, 5)}.items():
+        times_s = [m.time_s - healthy.start.time_s for m in changed if m.source == source]
+        assert (times_s[0], times_s[-1]) == pytest.approx(span_s, abs=1e-5)
+
+
 def test_measurements_hold_plain_floats():
     for reading in simulate(parse_scenario(SCENARIO), seed=0).measurements():
         assert not any(isinstance(cell, np.generic | list) for cell in cells(reading))
@@ -89,9 +119,10 @@ def test_settings_hold_only_what_a_user_would_know():
     assert simulate(parse_scenario(SCENARIO), seed=0).settings == msgspec.convert(known, Settings)
 
 
-@pytest.mark.parametrize("text", [SCENARIO, "wheels.output = 'speed'"])
-def test_the_folder_reads_back_as_the_same_measurements(tmp_path, text):
-    drive = simulate(parse_scenario(text), seed=3)
+@pytest.mark.parametrize("text", [SCENARIO, "wheels.output = 'speed'"], ids=["rear", "speed"])
+@pytest.mark.parametrize("faults", ["", FAULTS], ids=["healthy", "faulty"])
+def test_the_folder_reads_back_as_the_same_measurements(tmp_path, text, faults):
+    drive = simulate(parse_scenario(faults + text), seed=3)
     write_drive(drive, tmp_path)
     readers = {"imu.csv": ImuFile, "gnss.csv": GnssFile, "wheels.csv": WheelFile}
     read = in_arrival_order(reader(tmp_path / name) for name, reader in readers.items())

@@ -2,9 +2,13 @@ import re
 from importlib import resources
 
 import pytest
+from msgspec.structs import replace
 
 from drivers.errors import InputError
+from hil.faults import GnssFrozen
 from hil.simulation import BUILT_IN, Scenario, load_scenario, parse_scenario
+from hil.simulation.scenario import Leg
+from hil.simulation.trajectory import Trajectory
 
 
 def test_everything_has_a_default():
@@ -23,7 +27,7 @@ def test_a_file_saved_on_windows_loads(tmp_path):
 
 
 def test_an_unknown_name_lists_the_built_in_ones():
-    with pytest.raises(InputError, match=r"^citty: no such file.*city, creep, highway"):
+    with pytest.raises(InputError, match=r"^citty: no such file.*city, creep, ferry"):
         load_scenario("citty")
 
 
@@ -48,6 +52,16 @@ MISTAKES = [
     ("route = [{speed_mps = 5, turn_deg = 3000}]", "faster than 180 deg/s"),
     ("route = [{speed_mps = 50, grade_pct = 50}, {duration_s = 500}]", "limit of 9500 m"),
     ("start = {lat_deg = 85, speed_mps = 100}\nroute = [{duration_s = 5e3}]", "limit of 89 deg"),
+    ("route = [{speed_mps = 5}, {carried = true}]", "route[1]: carried changes while moving"),
+    ("route = [{speed_mps = 5, carried = true}, {}]", "route[1]: carried changes while moving"),
+    ("route = [{}, {carried = true, duration_s = 1}]", "route[1]: a ride's first and last"),
+    ("carrier.lift_deg = 5", "no leg of the route has carried = true"),
+    ("faults = [{kind = 'wheel_lock', from_s = 1, to_s = 2}]", "there is no [wheels] table"),
+    ("faults = [{kind = 'imu_frozen', from_s = 10, to_s = 12}]", "the drive ends at 10 s"),
+    ("faults = [{kind = 'imu_frozen', from_s = 2, to_s = 2}]", "faults[0]: to_s must come after"),
+    ("faults = [{kind = 'gnss_step', from_s = 1, to_s = 2}]", "faults[0].size_m is missing"),
+    ("faults = [{kind = 'gnss_late', delay_s = nan}]", "faults[0].delay_s: Expected `float` > 0"),
+    ("faults = [{kind = 'melt'}]", "faults[0].kind: "),
     ("version = 1\n[imu", "not TOML"),
     ("a = " + "[" * 5000, "not TOML"),
     ("#" * 1_000_001, "over the limit of 1,000,000 characters"),
@@ -66,7 +80,16 @@ def test_a_mistake_gets_one_line_that_names_the_file_and_the_key(tmp_path, text,
 
 def test_a_route_repeats_with_its_outages_for_as_long_as_is_asked():
     once = load_scenario("tunnel")
-    thrice = once.lasting(125.0)
+    thrice = once.lasting(140.0)
     assert once.lasting(62.0) == once
-    assert thrice.route == 3 * once.route
-    assert [(s.from_s, s.to_s) for s in thrice.gnss.stretches] == [(26, 50), (88, 112), (150, 174)]
+    assert thrice.route == 3 * (*once.route, Leg(duration_s=7, speed_mps=0))
+    assert [(s.from_s, s.to_s) for s in thrice.gnss.stretches] == [(26, 50), (95, 119), (164, 188)]
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_every_built_in_route_can_be_driven_twice_and_its_faults_happen_once(name):
+    once = replace(load_scenario(name), faults=(GnssFrozen(from_s=5, to_s=9),))
+    twice = once.lasting(2 * once.duration_s)
+    Trajectory(twice)  # raises if it cannot be driven
+    assert twice.duration_s >= 2 * once.duration_s
+    assert twice.faults == once.faults

@@ -24,6 +24,13 @@ EVERYTHING = """[
     {duration_s = 21.45, turn_deg = 170, grade_pct = -10, bank_deg = -5},
     {duration_s = 15, speed_mps = 4, turn_deg = -60, grade_pct = 0},
 ]"""
+RIDE = """[
+    {duration_s = 4, speed_mps = 3, turn_deg = 20}, {duration_s = 3.1, speed_mps = 0},
+    {duration_s = 11.013, carried = true, speed_mps = 9, turn_deg = -40, bank_deg = 3},
+    {duration_s = 25, carried = true, park = true, turn_deg = 100, grade_pct = 6},
+    {duration_s = 9.337, carried = true, speed_mps = 0}, {duration_s = 7.55, speed_mps = -4},
+]"""
+CARRIER = "carrier = {course_deg = 115, lift_deg = 9, roll_deg = 6, heave_m = 0.8, period_s = 7}"
 RIG = f"""
 [vehicle]
 rear_axle_m = {REAR_AXLE_M.tolist()}
@@ -123,6 +130,36 @@ def test_it_still_does_after_a_long_trip_and_the_date_line():
     assert (np.array(errors) < STRAPDOWN_LIMITS).all()
 
 
+def test_it_still_does_on_a_carrier():
+    vehicle = f"{CARRIER}{RIG}sideslip_deg_per_g = 5"
+    errors = strapdown_errors(ideal_drive(RIDE, "", vehicle, LEVER_ARM_M), first_s=0)
+    assert (np.array(errors) < STRAPDOWN_LIMITS).all()
+
+
+def test_a_carrier_keeps_its_course_under_the_lift_and_swell_that_it_names():
+    route = "[{}, {carried = true, speed_mps = 5}, {carried = true, duration_s = 28},"
+    route += "{carried = true, speed_mps = 0}, {}]"
+    truth = ideal_drive(route, "heading_deg = 20", CARRIER).truth
+    under_way = slice(20 * 20, 48 * 20)  # four periods
+    east_mps, north_mps, _ = truth.vel_enu_mps[under_way].T
+    assert_allclose(east_mps + 1j * north_mps, 5 * (1 - 1j) / np.sqrt(2), rtol=0, atol=1e-9)
+    assert_allclose(truth.heading_deg, 20)
+    assert_allclose(truth.pitch_deg[under_way], 9)
+    swell = np.exp(2j * np.pi * np.arange(20 * 20, 48 * 20) / 20 / 7)
+    assert_allclose(truth.roll_deg[under_way], 6 * swell.imag, rtol=0, atol=1e-9)
+    assert_allclose(truth.height_m[under_way], 148 + 0.8 * swell.real, rtol=0, atol=1e-5)
+    ashore = truth.roll_deg[-1], truth.pitch_deg[-1], truth.height_m[-1]
+    assert ashore == pytest.approx((0, 0, 148), abs=1e-5)
+
+
+def test_carried_wheels_stand_in_the_gear_that_they_were_left_in():
+    route = "[{speed_mps = -2}, {speed_mps = 0}, {carried = true, speed_mps = 5, turn_deg = 30},"
+    route += "{carried = true, park = true}]"
+    wheels = simulate(parse_scenario(f"route = {route}\nwheels.direction = true"), seed=0).wheels
+    assert not any(speeds_mps[200:].any() for speeds_mps in wheels.speeds_mps.values())
+    assert wheels.direction[[150, 250, 350]].tolist() == ["reverse", "reverse", "park"]
+
+
 def test_a_straight_along_a_meridian_has_its_length():
     start = "lat_deg = 44, height_m = 0, speed_mps = 100"
     truth = ideal_drive("[{duration_s = 600}]", start, rate_hz=10).truth
@@ -173,9 +210,12 @@ def test_sideslip_carries_the_axle_out_of_the_turn():
     assert np.degrees(left / forward) == pytest.approx(5 * lateral_g)
 
 
-def test_force_and_rate_have_no_steps():
+@pytest.mark.parametrize(
+    ("route", "carrier"), [(EVERYTHING, ""), (RIDE, CARRIER)], ids=["road", "ride"]
+)
+def test_force_and_rate_have_no_steps(route, carrier):
     """Twice the sample rate halves the largest change between samples only if there is none."""
-    slow, fast = (ideal_drive(EVERYTHING, vehicle=RIG, rate_hz=hz).imu for hz in (200, 400))
+    slow, fast = (ideal_drive(route, "", carrier + RIG, rate_hz=hz).imu for hz in (200, 400))
     for name in ("acc_flu_mps2", "gyro_flu_radps"):
         steps = [np.abs(np.diff(getattr(imu, name), axis=0)).max() for imu in (slow, fast)]
         assert steps[0] / steps[1] == pytest.approx(2, abs=0.05)
