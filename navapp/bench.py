@@ -31,6 +31,9 @@ from hil.bench.rig import Readings, Rig
 from hil.bench.subject import Subject
 from hil.evaluation import evaluate
 from hil.evaluation.files import read_run
+from hil.faults import Fault
+from hil.faults.files import Injection
+from hil.simulation import Scenario
 from navapp.config import Config, config_text
 from navapp.live.backdating import Backdater
 from navapp.live.playback import play_back
@@ -52,6 +55,8 @@ class Bench(NamedTuple):
     truth: Path | None
     plan: Plan
     seconds: float
+    scenario: Scenario | None = None  # that the drive was simulated from, faults included
+    injected: tuple[Fault, ...] = ()  # into the drive as it is played
 
 
 class Verdict(NamedTuple):
@@ -66,7 +71,7 @@ class Verdict(NamedTuple):
 
 def run_bench(bench: Bench, folder: Path, shows_navigator: bool = False) -> Verdict:
     """The navigator's status line and events go to the terminal, or else to a log."""
-    readings = _readings(bench)
+    readings = readings_of(bench)
     _clear(folder)
     with Rig(readings, bench.plan, folder) as rig:
         text = config_text(_live_config(bench.drive, rig))
@@ -91,18 +96,20 @@ def run_bench(bench: Bench, folder: Path, shows_navigator: bool = False) -> Verd
     return Verdict(found, account, write_report(folder, truth))
 
 
-def _readings(bench: Bench) -> Readings:
+def readings_of(bench: Bench) -> Readings:
     imu_file, *others = open_files(bench.drive)
     start_s = next(m.time_s for m in imu_file if m.is_plausible())
+    injection = Injection(start_s, bench.injected)
 
     def played(rows: Iterator[Measurement]) -> Iterator[Measurement]:
-        sound = (m for m in rows if m.is_plausible() and m.time_s >= start_s)
+        sound = (m for m in injection.into(rows) if m.is_plausible() and m.time_s >= start_s)
         return takewhile(lambda m: m.time_s <= start_s + bench.seconds, sound)
 
     samples = (m for m in played(iter(imu_file)) if isinstance(m, ImuSample))
     imu = np.fromiter(((m.time_s, *m.acc_flu_mps2, *m.gyro_flu_radps) for m in samples), (float, 7))
     if imu[-1, 0] - start_s < SHORTEST_S:
         raise InputError(f"{bench.name}: has under {SHORTEST_S:g} s of IMU data to play.")
+    injection.check(bench.drive.wheels is not None, imu[-1, 0])
     aiding = [m for file in others for m in played(iter(file))]
     fixes = [m for m in aiding if isinstance(m, GnssFix)]
     return Readings(imu, fixes, [m for m in aiding if isinstance(m, WheelSpeed)])
@@ -192,19 +199,33 @@ def _drive_box(bench: Bench, rig: Rig, folder: Path) -> tuple[list[Check], dict[
     ], account
 
 
+def upsets_of(bench: Bench, played_s: float) -> list[tuple[float, float]]:
+    """When a wire or a sensor is at fault, or the vehicle is carried, in seconds from the start."""
+    scenario = bench.scenario
+    sensor_faults = scenario.faults if scenario else bench.injected
+    spans_s = [(f.from_s, f.to_s) for faults in (bench.plan.faults, sensor_faults) for f in faults]
+    spans_s += scenario.carried_s if scenario else []
+    return [(from_s, to_s) for from_s, to_s in spans_s if from_s < played_s]
+
+
 def _judge(bench: Bench, rig: Rig, folder: Path, account: dict[str, Any]) -> list[Check]:
     """It adds its figures to the account."""
     live = read_run(folder)
     is_timed = live.time_s[-1] > rig.start_s
     evaluation = evaluate(folder, bench.truth) if bench.truth and is_timed else None
     with TemporaryDirectory() as scratch:
-        replay(bench.drive, Path(scratch))
-        agreement = checks.agreement(rig, live, read_run(Path(scratch)))
+        replay(bench.drive, Path(scratch), injected=bench.injected)
+        replayed = read_run(Path(scratch))
+    scenario = bench.scenario
+    if faults := scenario.faults if scenario else bench.injected:
+        account |= Injection(scenario.start.time_s if scenario else rig.start_s, faults).record()
+    upsets_s = upsets_of(bench, rig.end_s - rig.start_s)
+    agreement = checks.agreement(live, replayed, rig.start_s, upsets_s)
     account["hazardous_epochs"] = evaluation and evaluation.overall.hazardous_epochs
     account["replay_rms_m"] = agreement.rms_m
     return [
         *checks.safety_checks(live, evaluation),
-        *checks.agreement_checks(rig, agreement),
+        *checks.agreement_checks(agreement, is_upset=bool(upsets_s)),
         *checks.output_checks(rig, account),
         *checks.device_checks(rig, account),
     ]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 
@@ -19,9 +19,13 @@ from drivers.formats.results import (
 )
 from drivers.formats.staging import staged
 from hil.withholding import Withholding
-from navapp.config import Config, GnssConfig, WheelConfig, config_text
+from navapp.config import Config, GnssConfig, ImuConfig, WheelConfig, config_text
 from navcore import Navigator, Summary
 from navcore.measurements import Measurement
+
+if TYPE_CHECKING:
+    from hil.faults import Fault
+    from hil.faults.files import Injection
 
 BATCH = 1000
 
@@ -44,6 +48,7 @@ def replay(
     folder: Path,
     outages: Outages | None = None,
     on_tick: Callable[[float], None] = lambda time_s: None,
+    injected: tuple["Fault", ...] = (),
 ) -> Replayed:
     """A run that is refused or interrupted leaves the folder's earlier results as they were."""
     files = open_files(config)
@@ -52,29 +57,49 @@ def replay(
     withholding = _withholding(config, outages) if outages else None
     if withholding:
         streams[1] = _withheld(files[1], withholding)
+    injection = injection_into(config, injected) if injected else None
 
     with staged(folder, SUMMARY_FILE, (REPORT_FILE,)) as stage, ResultsWriter(stage) as results:
         (stage / RESOLVED_CONFIG_FILE).write_text(config_text(config), encoding="utf-8")
         navigator = Navigator(config.navigator_settings(), on_record=results.write_record)
         measurements = in_arrival_order(streams)
+        if injection:
+            measurements = injection.into(measurements)
         # Navigating and writing take turns in batches, which keeps each one's code in the cache.
         while batch := list(islice(measurements, BATCH)):
             for solution in list(chain.from_iterable(map(navigator.feed, batch))):
                 results.write_solution(solution)
                 on_tick(solution.time_s)
+            end_s = batch[-1].time_s
         for file in files:
             for cause, count in file.dropped.items():
                 navigator.count_dropped(file.source, cause, count)
         summary = navigator.finish()
         written = {**msgspec.structs.asdict(summary), "withheld_gnss": withholding}
+        if injection:
+            injection.check(config.wheels is not None, end_s)
+            written |= injection.record()
         write_summary(stage, msgspec.to_builtins(written))
     faults = [f"{f.path}, {f.first_fault}. Such rows were dropped" for f in files if f.first_fault]
     return Replayed(summary, faults)
 
 
 def open_files(config: Config) -> list[SensorFile]:
-    imu = ImuFile(Path(str(config.imu.file)), config.imu.time_offset_s, config.imu.axes)
-    return [imu, _open_gnss(config.gnss), *([_open_wheels(config.wheels)] if config.wheels else [])]
+    files = [_open_imu(config.imu), _open_gnss(config.gnss)]
+    return [*files, _open_wheels(config.wheels)] if config.wheels else files
+
+
+def injection_into(config: Config, faults: tuple["Fault", ...]) -> "Injection":
+    """Timed from the first IMU sample."""
+    from hil.faults.files import Injection  # not worth its import time to a plain replay
+
+    injection = Injection(next(iter(_open_imu(config.imu))).time_s, faults)
+    injection.check(config.wheels is not None)
+    return injection
+
+
+def _open_imu(imu: ImuConfig) -> SensorFile:
+    return ImuFile(Path(str(imu.file)), imu.time_offset_s, imu.axes)
 
 
 def _open_gnss(gnss: GnssConfig) -> SensorFile:

@@ -105,7 +105,10 @@ class Agreement(NamedTuple):
     met: int
 
 
-def agreement(rig: Rig, live: Run, replayed: Run) -> Agreement:
+def agreement(
+    live: Run, replayed: Run, start_s: float, upsets_s: Sequence[tuple[float, float]]
+) -> Agreement:
+    """In an upset, a hair's difference can have one run exclude what the other believes."""
     _, ours, theirs = np.intersect1d(
         np.rint(live.time_s * 1e4), np.rint(replayed.time_s * 1e4), return_indices=True
     )
@@ -115,18 +118,18 @@ def agreement(rig: Rig, live: Run, replayed: Run) -> Agreement:
         for run, rows in ((live, ours[ok & due]), (replayed, theirs[ok & due]))
     ]
     squares = np.square(places_m[0] - places_m[1]).sum(axis=0)
-    elapsed_s = live.time_s[ours] - rig.start_s
+    elapsed_s = live.time_s[ours] - start_s
     due &= elapsed_s > elapsed_s[due].min(initial=math.inf) + START_S
-    for fault in rig.plan.faults:
-        due &= (elapsed_s < fault.from_s) | (elapsed_s > fault.to_s + RECOVERY_S)
+    for from_s, to_s in upsets_s:
+        due &= (elapsed_s < from_s) | (elapsed_s > to_s + RECOVERY_S)
     rms_m = round(math.sqrt(squares.mean()), 4) if squares.size else None
     return Agreement(rms_m, squares.size, int(due.sum()), int((ok & due).sum()))
 
 
-def agreement_checks(rig: Rig, found: Agreement) -> Iterator[Check]:
+def agreement_checks(found: Agreement, is_upset: bool) -> Iterator[Check]:
     if found.due:
         available = found.met >= LEAST_OK_SHARE * found.due
         yield Check("ok where the files' replay is", available, f"{found.met} of {found.due} ticks")
-    if found.rms_m is not None and not rig.plan.faults:
+    if found.rms_m is not None and not is_upset:
         detail = f"{found.rms_m:.3f} m RMS over {found.both_ok} ticks"
         yield Check("on the track of the files' replay", found.rms_m <= AGREEING_RMS_M, detail)

@@ -222,6 +222,11 @@ class _Signal:
         areas = np.vstack([means[:1], means, means[-1:]]) * np.diff(self._knots_s)[:, None]
         self._integrals = np.zeros((3, len(self._knots_s)))
         self._integrals[:, 1:] = np.cumsum(areas, axis=0).T
+        self._repeats = np.concatenate([[False, False], (means[1:] == means[:-1]).all(1), [False]])
+
+    def is_frozen(self, times_s: Array) -> NDArray[np.bool_]:
+        """Whether the log's row at each time is the one before it, to the last bit."""
+        return self._repeats[self._knots_s[1:-1].searchsorted(times_s)]
 
     def means(self, ends_s: Array, span_s: float) -> Array:
         bounds_s = np.stack([ends_s - span_s, ends_s])
@@ -250,6 +255,8 @@ class _Triad:
             values = self._signal.means(ends_s, period_s)
         axes = np.array([1, 2, 4]) @ (np.abs(values) > self._span)
         steps = np.clip(values, -self._limit, self._limit) * self._gain
+        # Rounding that is carried forward would make frozen output flicker by a count.
+        steps = np.where(self._signal.is_frozen(ends_s), np.rint(steps), steps)
         totals = np.cumsum(np.hstack([self.total, steps]), axis=1)
         self.total = totals[:, -1:] % 2**24
         whole = np.rint(totals).astype(np.int64)

@@ -16,16 +16,22 @@ from navapp.terminal import describe_capture, describe_run, progress
 from navcore import Summary
 
 if TYPE_CHECKING:
+    from hil.faults import Fault
     from hil.simulation import Scenario
 
 DRIVE_FILE = "drive.toml"
+
+faults_option = click.option(
+    "--faults", "fault_file", type=PATH, metavar="FILE", help="Inject this TOML file's [[faults]]."
+)
 
 
 @click.command("replay")
 @click.argument("config", type=PATH)
 @out_option
+@faults_option
 @json_option
-def replay_command(config: Path, out: Path, as_json: bool) -> None:
+def replay_command(config: Path, out: Path, fault_file: Path | None, as_json: bool) -> None:
     """Navigate a drive, as fast as possible.
 
     CONFIG is a TOML file, a live run's recording, or the folder of either.
@@ -33,7 +39,12 @@ def replay_command(config: Path, out: Path, as_json: bool) -> None:
     if config.is_dir():
         is_run = (config / RECORDING_FILE).exists() and not (config / DRIVE_FILE).exists()
         config /= RECORDING_FILE if is_run else DRIVE_FILE
-    summary = _play_back(config, out) if _is_recording(config) else replay_into(config, out)
+    if not _is_recording(config):
+        summary = replay_into(config, out, injected=faults_in(fault_file))
+    elif fault_file:
+        raise InputError(f"--faults: {config} is a recording. Name a drive folder.")
+    else:
+        summary = _play_back(config, out)
     show(as_json, summary, f"{describe_run(summary)}\nResults: {out}")
 
 
@@ -54,24 +65,32 @@ def replay_command(config: Path, out: Path, as_json: bool) -> None:
     metavar="S",
     help="Seconds from the first fix to the first outage.",
 )
+@faults_option
 @json_option
 def evaluate_command(
     results: Path,
     truth: Path,
     withhold_gnss: tuple[float, float] | None,
     withhold_after: float,
+    fault_file: Path | None,
     as_json: bool,
 ) -> None:
-    """Compare the results in DIR with the truth, and the errors with the levels."""
-    from hil.evaluation import describe, evaluate
+    """Compare the results in DIR with the truth, and the errors with the levels.
 
-    if withhold_gnss:
-        outages = Outages(withhold_after, *withhold_gnss)
-        if outages.outage_s > outages.period_s:
-            raise InputError("--withhold-gnss: the outage is longer than the period. Swap them.")
-        evaluate(results, truth)  # so that a mistake shows before DIR/withheld is replaced
-        replay_into(results / RESOLVED_CONFIG_FILE, results / "withheld", outages)
-        results /= "withheld"
+    With --faults alone, the drive is replayed into DIR/faulted, and that is evaluated.
+    """
+    from hil.evaluation import describe, evaluate
+    from hil.faults.files import faults_injected_in
+
+    outages = Outages(withhold_after, *withhold_gnss) if withhold_gnss else None
+    if outages and outages.outage_s > outages.period_s:
+        raise InputError("--withhold-gnss: the outage is longer than the period. Swap them.")
+    if outages or fault_file:
+        evaluate(results, truth)  # so that a mistake shows before an earlier replay is replaced
+        injected = faults_in(fault_file) or faults_injected_in(results)
+        again = results / ("withheld" if outages else "faulted")
+        replay_into(results / RESOLVED_CONFIG_FILE, again, outages, injected)
+        results = again
     evaluation = evaluate(results, truth)
     show(as_json, evaluation, describe(evaluation))
 
@@ -141,9 +160,19 @@ def load_drive(path: Path) -> Config:
     return config
 
 
-def replay_into(config: Path, out: Path, outages: Outages | None = None) -> Summary:
+def faults_in(file: Path | None) -> tuple["Fault", ...]:
+    if file is None:
+        return ()
+    from hil.faults.files import load_faults
+
+    return load_faults(file)
+
+
+def replay_into(
+    config: Path, out: Path, outages: Outages | None = None, injected: tuple["Fault", ...] = ()
+) -> Summary:
     with progress("Replaying") as on_tick:
-        summary, faults = replay(load_drive(config), out, outages, on_tick)
+        summary, faults = replay(load_drive(config), out, outages, on_tick, injected)
     warn(faults)
     return summary
 

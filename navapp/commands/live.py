@@ -11,7 +11,14 @@ import msgspec
 
 from drivers.errors import InputError
 from drivers.formats.toml import load_toml
-from navapp.commands.drives import DRIVE_FILE, load_drive, replay_into, simulate_into
+from navapp.commands.drives import (
+    DRIVE_FILE,
+    faults_in,
+    faults_option,
+    load_drive,
+    replay_into,
+    simulate_into,
+)
 from navapp.commands.options import PATH, POSITIVE, Number, json_option, out_option, show, warn
 from navapp.config import load_config
 from navapp.live.signals import StopRequest
@@ -51,10 +58,17 @@ def run_command(config: Path, out: Path, seconds: float | None, as_json: bool) -
     "--seconds", type=Number(min=3.0), metavar="N", help="How long; a scenario repeats if need be."
 )
 @click.option("--bench", "plan", type=PATH, metavar="FILE", help="Use this file's [bench] table.")
+@faults_option
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
 @json_option
 def hil_command(
-    scenario: str, out: Path, seconds: float | None, plan: Path | None, seed: int, as_json: bool
+    scenario: str,
+    out: Path,
+    seconds: float | None,
+    plan: Path | None,
+    fault_file: Path | None,
+    seed: int,
+    as_json: bool,
 ) -> None:
     """Play emulated devices to `navcore run` in real time, and judge it.
 
@@ -63,7 +77,7 @@ def hil_command(
     from hil.simulation import Scenario
 
     own_plan = load_toml(plan, Scenario).bench if plan else None
-    bench = _bench(scenario, out, seconds or math.inf, seed)
+    bench = _bench(scenario, out, seconds or math.inf, seed, fault_file)
     verdict = _run_bench(bench._replace(plan=own_plan or bench.plan), out)
     show(as_json, verdict.account, _describe(verdict))
     if not verdict.passed:
@@ -94,12 +108,14 @@ def demo_command(out: Path, fast: bool, as_json: bool) -> None:
     return None
 
 
-def _bench(scenario: str, out: Path, seconds: float, seed: int) -> "Bench":
+def _bench(
+    scenario: str, out: Path, seconds: float, seed: int, fault_file: Path | None = None
+) -> "Bench":
     from hil.bench.plan import Plan
     from hil.simulation import BUILT_IN, load_scenario
     from navapp.bench import Bench
 
-    path = Path(scenario)
+    path, faults, loaded = Path(scenario), faults_in(fault_file), None
     if scenario not in BUILT_IN and (path.is_dir() or path.name == DRIVE_FILE):
         config, plan = path / DRIVE_FILE if path.is_dir() else path, Plan()
     else:
@@ -108,9 +124,14 @@ def _bench(scenario: str, out: Path, seconds: float, seed: int) -> "Bench":
             loaded = loaded.lasting(seconds) if seconds < math.inf else loaded
         except ValueError as error:
             raise InputError(f"--seconds {seconds:g}: the {error}. Give fewer.") from None
+        try:
+            loaded = msgspec.structs.replace(loaded, faults=faults or loaded.faults)
+        except ValueError as error:
+            raise InputError(f"--faults: {error}. Correct or remove that fault.") from None
         config, plan = simulate_into(loaded, seed, out / "drive"), loaded.bench
     truth = config.with_name("truth.csv")
-    return Bench(path.name, load_drive(config), truth if truth.exists() else None, plan, seconds)
+    bench = Bench(path.name, load_drive(config), truth if truth.exists() else None, plan, seconds)
+    return bench._replace(scenario=loaded) if loaded else bench._replace(injected=faults)
 
 
 def _run_bench(bench: "Bench", out: Path) -> "Verdict":

@@ -1,0 +1,52 @@
+"""Faults for a real drive: the file that names them, and their record in summary.json."""
+
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+
+from drivers.errors import InputError
+from drivers.formats.results import SUMMARY_FILE, read_summary
+from drivers.formats.toml import load_toml
+from hil.faults.injection import MAX_FAULTS, Fault, Faults, M, check_faults, inject
+from navcore.settings import Section
+
+SUMMARY_KEY = "injected_faults"
+
+
+class FaultFile(Section, frozen=True, kw_only=True):
+    version: Literal[1] = 1
+    faults: Annotated[tuple[Fault, ...], msgspec.Meta(min_length=1, max_length=MAX_FAULTS)]
+
+
+class Injection(msgspec.Struct, frozen=True):
+    start_s: float  # the GPS time that the faults count from
+    faults: Faults
+
+    def check(self, has_wheels: bool, end_s: float = math.inf) -> None:
+        try:
+            check_faults(self.faults, end_s - self.start_s, has_wheels)
+        except ValueError as error:
+            raise InputError(f"--faults: {error}. Correct or remove that fault.") from None
+
+    def into(self, measurements: Iterable[M]) -> Iterator[M]:
+        return inject(measurements, self.faults, self.start_s)
+
+    def record(self) -> dict[str, object]:
+        return {SUMMARY_KEY: msgspec.to_builtins(self)}
+
+
+def load_faults(path: Path) -> tuple[Fault, ...]:
+    return load_toml(path, FaultFile).faults
+
+
+def faults_injected_in(results: Path) -> tuple[Fault, ...]:
+    try:
+        record = msgspec.convert(read_summary(results).get(SUMMARY_KEY), Injection | None)
+    except msgspec.ValidationError as error:
+        raise InputError(
+            f"{results / SUMMARY_FILE}: {SUMMARY_KEY}: {error}. Replay the drive again."
+        ) from None
+    return record.faults if record else ()
