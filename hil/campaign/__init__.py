@@ -1,0 +1,1 @@
+"""Seeded Monte Carlo over scenarios and faults, on local processes or a Dask cluster."""

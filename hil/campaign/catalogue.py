@@ -1,0 +1,102 @@
+"""The classes of faults that a campaign draws from, and which of them are claimed to be covered."""
+
+from hil.campaign.classes import (
+    FAULT_FREE,
+    AnyDirection,
+    Carried,
+    FaultClass,
+    Injected,
+    LogUniform,
+    Motion,
+    OneOf,
+    Place,
+    ShareOfPeakRate,
+    Size,
+    Uniform,
+)
+
+COVERED, UNCOVERED = True, False
+
+ANY = Motion()
+MOVING = Motion(speed_mps=2.0)
+CHANGING_SPEED = Motion(speed_mps=1.0, acc_mps2=0.5)
+TURNING = Motion(rate_deg_per_s=3.0)
+BENDING = Motion(rate_deg_per_s=0.3)  # tunnels have no corners
+
+BEARING = Uniform(0.0, 360.0)
+EITHER = OneOf((True, False))
+SIDE = OneOf(("both", "left", "right"))
+
+
+def _fault(
+    name: str,
+    covered: bool,
+    kind: str,
+    place: Place,
+    duration_s: tuple[float, float],
+    motion: Motion = ANY,
+    **sizes: Size,
+) -> FaultClass:
+    return FaultClass(name, covered, Injected(kind, place, LogUniform(*duration_s), sizes, motion))
+
+
+# fmt: off
+CATALOGUE = (
+    FaultClass(FAULT_FREE, COVERED),
+
+    _fault("wrong-fix", COVERED, "gnss_step", "from_rtk", (1, 30),
+           size_m=LogUniform(0.2, 10), bearing_deg=BEARING),
+    _fault("wrong-fix-from-outage", UNCOVERED, "gnss_step", "from_outage", (5, 30),
+           size_m=LogUniform(0.2, 10), bearing_deg=BEARING),
+    _fault("ramp-fast-short", COVERED, "gnss_ramp", "from_rtk", (2, 15),
+           rate_mps=LogUniform(0.2, 5), bearing_deg=BEARING, doppler=EITHER),
+    _fault("ramp-fast-lasting", UNCOVERED, "gnss_ramp", "from_rtk", (30, 120),
+           rate_mps=LogUniform(0.2, 5), bearing_deg=BEARING, doppler=EITHER),
+    _fault("ramp-slow-short", UNCOVERED, "gnss_ramp", "from_rtk", (5, 15),
+           rate_mps=LogUniform(0.01, 0.2), bearing_deg=BEARING, doppler=EITHER),
+    _fault("ramp-slow-lasting", UNCOVERED, "gnss_ramp", "from_rtk", (30, 120),
+           rate_mps=LogUniform(0.01, 0.2), bearing_deg=BEARING, doppler=EITHER),
+    _fault("receiver-frozen", COVERED, "gnss_frozen", "from_rtk", (1, 30), MOVING),
+    _fault("receiver-late", COVERED, "gnss_late", "from_rtk", (1, 30), MOVING,
+           delay_s=LogUniform(0.05, 2)),
+
+    _fault("wheel-slip", COVERED, "wheel_slip", "rtk", (1, 30), MOVING,
+           share=LogUniform(0.02, 0.5), side=SIDE),
+    _fault("wheel-spin", COVERED, "wheel_spin", "rtk", (1, 10), MOVING,
+           excess_mps=LogUniform(0.5, 10), side=SIDE),
+    _fault("wheel-lock", COVERED, "wheel_lock", "rtk", (1, 10), MOVING, side=SIDE),
+    _fault("wheel-stuck", COVERED, "wheel_stuck", "rtk", (3, 30), CHANGING_SPEED),
+    _fault("false-standstill", COVERED, "false_standstill", "rtk", (1, 30), MOVING),
+
+    _fault("wheel-slip-outage", UNCOVERED, "wheel_slip", "outage", (1, 30), MOVING,
+           share=LogUniform(0.02, 0.5), side=SIDE),
+    _fault("wheel-spin-outage", COVERED, "wheel_spin", "outage", (1, 10), MOVING,
+           excess_mps=LogUniform(0.5, 10), side=SIDE),
+    _fault("wheel-lock-outage", COVERED, "wheel_lock", "outage", (1, 10), MOVING, side=SIDE),
+    _fault("wheel-stuck-outage", UNCOVERED, "wheel_stuck", "outage", (3, 30), MOVING),
+    _fault("false-standstill-outage", COVERED, "false_standstill", "outage", (1, 30), MOVING),
+
+    _fault("acc-bias", COVERED, "imu_bias", "rtk", (5, 30), acc_mps2=AnyDirection(0.02, 2)),
+    _fault("gyro-bias", COVERED, "imu_bias", "rtk", (5, 30), gyro_radps=AnyDirection(5e-4, 0.1)),
+    _fault("acc-saturation", COVERED, "imu_saturation", "rtk", (1, 10), MOVING,
+           acc_limit_mps2=Uniform(8.0, 9.7)),
+    _fault("gyro-saturation", COVERED, "imu_saturation", "rtk", (2, 10), TURNING,
+           gyro_limit_radps=ShareOfPeakRate(0.3, 0.9)),
+    _fault("imu-frozen", COVERED, "imu_frozen", "rtk", (1, 10), TURNING),
+
+    _fault("acc-bias-outage", UNCOVERED, "imu_bias", "outage", (5, 30),
+           acc_mps2=AnyDirection(0.02, 2)),
+    _fault("gyro-bias-outage", UNCOVERED, "imu_bias", "outage", (5, 30),
+           gyro_radps=AnyDirection(5e-4, 0.1)),
+    _fault("acc-saturation-outage", UNCOVERED, "imu_saturation", "outage", (1, 10), MOVING,
+           acc_limit_mps2=Uniform(8.0, 9.7)),
+    _fault("gyro-saturation-outage", UNCOVERED, "imu_saturation", "outage", (2, 10), BENDING,
+           gyro_limit_radps=ShareOfPeakRate(0.3, 0.9)),
+    _fault("imu-frozen-outage", COVERED, "imu_frozen", "outage", (1, 10), BENDING),
+
+    FaultClass("ferry", COVERED, Carried("ferry", gnss=True)),
+    FaultClass("tow", COVERED, Carried("tow", gnss=True)),
+    FaultClass("ferry-outage", UNCOVERED, Carried("ferry", gnss=False)),
+    FaultClass("tow-outage", UNCOVERED, Carried("tow", gnss=False)),
+)
+# fmt: on

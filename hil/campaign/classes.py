@@ -1,0 +1,72 @@
+"""What a class of faults can say. The classes themselves are in catalogue.py."""
+
+from typing import Literal, TypeAlias
+
+from msgspec import Struct
+
+FAULT_FREE = "fault-free"
+
+
+class _Range(Struct, frozen=True, tag=True):
+    low: float
+    high: float
+
+
+class Uniform(_Range, frozen=True):
+    pass
+
+
+class LogUniform(_Range, frozen=True):
+    """Each factor of ten is as likely as the next."""
+
+
+class AnyDirection(_Range, frozen=True):
+    """A vector, whose length is log-uniform."""
+
+
+class ShareOfPeakRate(_Range, frozen=True):
+    """A uniform share of the fastest rotation during the fault, so that a limit always clips."""
+
+
+class OneOf(Struct, frozen=True, tag=True):
+    choices: tuple[str | bool | float, ...]
+
+
+Size: TypeAlias = Uniform | LogUniform | AnyDirection | ShareOfPeakRate | OneOf | bool | float
+
+# rtk:         begins after 10 s of RTK fixes and alignment, and ends while they last
+# from_rtk:    begins likewise, and may go on into an outage
+# outage:      begins early in an outage, before the level alone has raised an alert, and ends in it
+# from_outage: begins inside an outage and outlasts it; its duration counts from the fixes' return
+Place: TypeAlias = Literal["rtk", "from_rtk", "outage", "from_outage"]
+
+
+class Motion(Struct, frozen=True):
+    """The least that the vehicle must be doing as a fault begins, for the fault to bite."""
+
+    speed_mps: float = 0.0
+    acc_mps2: float = 0.0  # speeding up or braking
+    rate_deg_per_s: float = 0.0  # turning or pitching
+
+
+class Injected(Struct, frozen=True, tag=True):
+    """A fault drawn anew for each run. `sizes` has the keys of its kind."""
+
+    kind: str
+    place: Place
+    duration_s: LogUniform
+    sizes: dict[str, Size] = {}
+    motion: Motion = Motion()
+
+
+class Carried(Struct, frozen=True, tag=True):
+    """A built-in route, with the sensors of the campaign's scenario."""
+
+    route: str
+    gnss: bool  # while it is carried
+
+
+class FaultClass(Struct, frozen=True):
+    name: str
+    covered: bool  # the safety argument claims it, so a hazardous epoch fails the campaign
+    fault: Injected | Carried | None = None

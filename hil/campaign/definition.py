@@ -1,0 +1,76 @@
+"""All that a campaign's results depend on, but for the seeds."""
+
+import hashlib
+from collections.abc import Iterable
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+
+from drivers.errors import InputError
+from drivers.formats.toml import load_toml
+from hil.campaign.catalogue import CATALOGUE
+from hil.campaign.classes import FaultClass
+from hil.simulation import Scenario, load_scenario
+from navcore import Settings
+
+FORMAT_VERSION = 1
+
+Overrides: TypeAlias = dict[str, dict[str, Any]]  # by section and key
+
+_ROOT = Path(__file__).parents[2]
+_SOURCES = ("cython_ext/*.p[xy][dx]", "navcore/**/*.py", "hil/**/*.py", "hil/**/*.toml")
+_Sections = msgspec.defstruct("_Sections", [(s, dict, {}) for s in Settings.__struct_fields__])
+
+
+@cache
+def code_version() -> str:
+    """With a digest of the code that makes a run, since a checkout changes between releases."""
+    digest = hashlib.sha256()
+    for path in sorted(path for pattern in _SOURCES for path in _ROOT.glob(pattern)):
+        digest.update(path.read_bytes())
+    return f"{metadata.version('navcore')}+{digest.hexdigest()[:10]}"
+
+
+class Campaign(Struct, frozen=True, kw_only=True):
+    format_version: int = FORMAT_VERSION
+    navcore_version: str = msgspec.field(default_factory=code_version)
+    scenarios: tuple[tuple[str, Scenario], ...]  # each with its name
+    settings: Overrides = {}
+    catalogue: tuple[FaultClass, ...] = CATALOGUE
+
+
+def define(scenarios: Iterable[str], settings: Path | None = None) -> Campaign:
+    """A scenario's file is known by its stem and its content, wherever it lies."""
+    named: dict[str, Scenario] = {}
+    for source in scenarios:
+        name = Path(source).stem.encode(errors="replace").decode()
+        if name in named:
+            raise InputError(f"{source}: two scenarios are named {name}. Leave out or rename one.")
+        named[name] = load_scenario(source)
+    overrides = _load_overrides(settings) if settings else {}
+    return Campaign(scenarios=tuple(sorted(named.items())), settings=overrides)
+
+
+def _load_overrides(path: Path) -> Overrides:
+    """Only the keys that the file has: the others follow from each scenario's sensors."""
+    checked = load_toml(path, Settings)
+    if checked.output.point != "antenna":
+        raise InputError(f"{path}: output.point: a campaign's truth is the antenna's. Remove it.")
+    values = msgspec.to_builtins(checked)
+    sections = msgspec.structs.asdict(load_toml(path, _Sections))
+    return {
+        s: {key: values[s][key] for key in sorted(keys)} for s, keys in sections.items() if keys
+    }
+
+
+def overridden(settings: Settings, overrides: Overrides) -> Settings:
+    sections = {}
+    for name, keys in overrides.items():
+        section = getattr(settings, name)
+        sections[name] = msgspec.convert(msgspec.to_builtins(section) | keys, type(section))
+    return replace(settings, **sections)

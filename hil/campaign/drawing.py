@@ -1,0 +1,63 @@
+"""One fault of a class: when it happens, and how large it is."""
+
+import math
+
+import msgspec
+import numpy as np
+from numpy.random import Generator
+
+from hil.campaign.classes import (
+    AnyDirection,
+    Injected,
+    LogUniform,
+    OneOf,
+    ShareOfPeakRate,
+    Size,
+    Uniform,
+)
+from hil.campaign.timeline import Timeline
+from hil.faults import Fault
+
+
+def draw_fault(fault: Injected, timeline: Timeline, rng: Generator) -> Fault:
+    """The timeline must have an opening for it."""
+    openings = timeline.openings(fault)
+    room_s = float(openings.room_s.max())
+    longest_s = min(fault.duration_s.high, room_s)
+    duration_s = min(_log_uniform(fault.duration_s.low, longest_s, rng), room_s)
+    chosen = rng.choice(np.flatnonzero(openings.room_s >= duration_s))
+    from_s = float(openings.from_s[chosen])
+    to_s = round(from_s + float(openings.lead_s[chosen]) + duration_s, 2)
+    during = slice(*timeline.time_s.searchsorted((from_s, to_s)))
+    peak_radps = float(timeline.rate_radps[during].max())
+    sizes = {key: _draw(size, peak_radps, rng) for key, size in fault.sizes.items()}
+    drawn: Fault = msgspec.convert(
+        {"kind": fault.kind, "from_s": from_s, "to_s": to_s, **sizes}, Fault
+    )
+    return drawn
+
+
+def _draw(size: Size, peak_radps: float, rng: Generator) -> object:
+    match size:
+        case Uniform(low, high):
+            return _short(rng.uniform(low, high))
+        case LogUniform(low, high):
+            return _short(_log_uniform(low, high, rng))
+        case ShareOfPeakRate(low, high):
+            return _short(rng.uniform(low, high) * peak_radps)
+        case AnyDirection(low, high):
+            vector = rng.standard_normal(3)
+            vector *= _log_uniform(low, high, rng) / math.hypot(*vector)
+            return [_short(part) for part in vector]
+        case OneOf(choices):
+            return choices[rng.integers(len(choices))]
+    return size
+
+
+def _log_uniform(low: float, high: float, rng: Generator) -> float:
+    return low * math.pow(high / low, rng.random())
+
+
+def _short(value: float) -> float:
+    """Four digits are easy to read, and the same on every machine."""
+    return float(f"{value:.4g}")

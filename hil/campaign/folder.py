@@ -1,0 +1,128 @@
+"""A campaign's folder: what it is, a journal of finished runs, and the results."""
+
+import csv
+import fcntl
+import io
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+import msgspec
+
+from drivers.errors import InputError
+from hil.campaign.definition import FORMAT_VERSION, Campaign
+from hil.campaign.outcome import PROCESS_DIED, Outcome
+from hil.campaign.summary import CampaignSummary
+
+CAMPAIGN_FILE, JOURNAL_FILE = "campaign.json", "journal.jsonl"
+RUNS_FILE, SUMMARY_FILE = "runs.csv", "summary.json"
+
+
+class Journal:
+    """A line for each finished run. A line that cannot be read only costs its run again."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.outcomes: dict[int, Outcome] = {}
+        file.seek(0)
+        for line in file:
+            if not line.endswith(b"\n"):
+                file.truncate(file.tell() - len(line))
+                break
+            with suppress(ValueError):
+                outcome = msgspec.json.decode(line, type=Outcome)
+                if outcome.crash != PROCESS_DIED:  # which may have been the machine's fault
+                    self.outcomes[outcome.seed] = outcome
+
+    def add(self, outcome: Outcome) -> None:
+        self.outcomes[outcome.seed] = outcome
+        self._file.write(msgspec.json.encode(outcome) + b"\n")
+        self._file.flush()
+
+
+@contextmanager
+def claimed(folder: Path, campaign: Campaign) -> Iterator[Journal]:
+    """The folder is this campaign's alone until the block, or the process, ends."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file. Name a folder to write in.")
+    _refuse_strangers(folder, campaign)  # before anything is created
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / JOURNAL_FILE).open("a+b") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"{folder}: another campaign is running in it. Wait, or give another --out."
+            ) from None
+        _refuse_strangers(folder, campaign)  # one may have come and gone meanwhile
+        if not (folder / CAMPAIGN_FILE).exists():
+            _replace(folder / CAMPAIGN_FILE, _json(campaign))
+        yield Journal(file)
+
+
+def read_campaign(folder: Path) -> Campaign:
+    path = folder / CAMPAIGN_FILE
+    if not path.is_file():
+        raise InputError(f"{folder}: has no {CAMPAIGN_FILE}. Name the folder of a campaign.")
+    try:
+        campaign = msgspec.json.decode(path.read_bytes(), type=Campaign)
+    except (ValueError, RecursionError) as error:
+        problem = str(error)
+    else:
+        if campaign.format_version == FORMAT_VERSION:
+            return campaign
+        problem = f"it is of version {campaign.format_version}"
+    raise InputError(
+        f"{path}: not a campaign of format version {FORMAT_VERSION} ({problem}). "
+        "Use another folder, or upgrade navcore."
+    )
+
+
+def write_results(folder: Path, outcomes: Iterable[Outcome], summary: CampaignSummary) -> None:
+    """The summary comes last, so a folder without one is unfinished."""
+    (folder / SUMMARY_FILE).unlink(missing_ok=True)
+    table = io.StringIO()
+    rows = csv.writer(table, lineterminator="\n")
+    rows.writerow(Outcome.__struct_fields__)
+    rows.writerows(map(_cell, msgspec.structs.astuple(outcome)) for outcome in outcomes)
+    _replace(folder / RUNS_FILE, table.getvalue().encode())
+    _replace(folder / SUMMARY_FILE, _json(summary))
+
+
+def _refuse_strangers(folder: Path, campaign: Campaign) -> None:
+    if (folder / CAMPAIGN_FILE).exists():
+        found = read_campaign(folder)
+        wanted = msgspec.json.decode(_json(campaign), type=Campaign)  # tuples become lists
+        keys = [k for k in Campaign.__struct_fields__ if getattr(found, k) != getattr(wanted, k)]
+        if keys:
+            raise InputError(
+                f"{folder}: holds a campaign that differs in its "
+                f"{' and '.join(keys).replace('_', ' ')}. Give another --out, or remove it."
+            )
+        return
+    for path in (folder / name for name in (JOURNAL_FILE, RUNS_FILE, SUMMARY_FILE)):
+        if path.exists() and path.stat().st_size:
+            raise InputError(
+                f"{path}: is not this campaign's, and would be lost. Give another --out."
+            )
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool | tuple):
+        return "" if value == () else msgspec.json.encode(value).decode()
+    return value
+
+
+def _json(record: msgspec.Struct) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(record)) + b"\n"
+
+
+def _replace(path: Path, content: bytes) -> None:
+    unfinished = path.with_name(f".{path.name}.unfinished")
+    with unfinished.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    unfinished.replace(path)

@@ -1,0 +1,45 @@
+"""A seed's run, from the simulator through the navigator to its outcome."""
+
+from itertools import chain
+
+from msgspec.structs import replace
+
+from hil.campaign.definition import Campaign, overridden
+from hil.campaign.judging import judge
+from hil.campaign.outcome import Outcome
+from hil.campaign.schedule import Schedule, fault_span_s
+from hil.simulation import simulate
+from navcore import Navigator
+
+
+class Runner:
+    """It keeps nothing from one run to the next."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        self.campaign = campaign
+        self.schedule = Schedule(campaign)
+
+    def run(self, seed: int) -> Outcome:
+        try:
+            drive = simulate(self.schedule.scenario(seed), seed)
+            navigator = Navigator(overridden(drive.settings, self.campaign.settings))
+            solutions = list(chain.from_iterable(map(navigator.feed, drive.measurements())))
+            limits, timeline = navigator.finish().limits, self.schedule.case(seed).timeline
+            return judge(self._blank(seed), solutions, drive.truth, timeline, limits)
+        except Exception as error:  # a finding, which must not cost the other runs
+            return self.crashed(seed, f"{type(error).__name__}: {error}")
+
+    def crashed(self, seed: int, cause: str) -> Outcome:
+        return replace(self._blank(seed), crash=cause)
+
+    def _blank(self, seed: int) -> Outcome:
+        case, scenario = self.schedule.case(seed), self.schedule.scenario(seed)
+        from_s, to_s = fault_span_s(scenario) or (None, None)
+        return Outcome(
+            seed=seed,
+            fault_class=case.fault_class.name,
+            scenario=case.scenario_name,
+            fault_from_s=from_s,
+            fault_to_s=to_s,
+            faults=scenario.faults,
+        )

@@ -1,0 +1,134 @@
+"""From a seed to its run: the class, the scenario and the fault."""
+
+from collections.abc import Collection
+from itertools import count, islice
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from drivers.errors import InputError
+from hil.campaign.classes import FAULT_FREE, Carried, FaultClass, Injected
+from hil.campaign.definition import Campaign
+from hil.campaign.drawing import draw_fault
+from hil.campaign.timeline import Timeline
+from hil.simulation import Scenario, load_scenario
+from hil.simulation.scenario import Stretch
+
+FAULT_FREE_EVERY = 4
+OWN_FAULTS = FaultClass("own-faults", covered=True)
+
+_WHEEL_FAULTS = ("wheel_", "false_standstill")
+_PLACES = {
+    "rtk": "stretch of RTK fixes",
+    "from_rtk": "stretch of RTK fixes",
+    "outage": "GNSS outage",
+    "from_outage": "GNSS outage followed by RTK fixes",
+}
+
+
+class Case(NamedTuple):
+    """A class, on a scenario that has room for it."""
+
+    fault_class: FaultClass
+    scenario_name: str
+    scenario: Scenario
+    timeline: Timeline
+
+    @property
+    def route_key(self) -> tuple[str, str]:
+        """The same for cases with the same truth."""
+        is_carried = isinstance(self.fault_class.fault, Carried)
+        return self.scenario_name, self.fault_class.name if is_carried else ""
+
+
+class Schedule:
+    """Every fourth seed is fault-free. The others take the classes in turn, and each class takes
+    its scenarios in turn."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        self.classes = list(campaign.catalogue)
+        if any(fault_span_s(scenario) for _, scenario in campaign.scenarios):
+            self.classes.append(OWN_FAULTS)
+        self._cases: dict[str, list[Case]] = {}
+        obstacles: dict[str, list[str]] = {}
+        for name, scenario in campaign.scenarios:
+            timeline = Timeline(scenario)
+            for fault_class in self.classes:
+                if obstacle := _obstacle(fault_class, scenario, timeline):
+                    obstacles.setdefault(fault_class.name, []).append(f"{name} {obstacle}")
+                    continue
+                case = Case(fault_class, name, scenario, timeline)
+                if isinstance(fault_class.fault, Carried):
+                    carried = _carried(fault_class.fault, scenario)
+                    case = Case(fault_class, name, carried, Timeline(carried))
+                self._cases.setdefault(fault_class.name, []).append(case)
+        self.no_room = {c: "; ".join(why) for c, why in obstacles.items() if c not in self._cases}
+        self._faulty = [name for name in self._cases if name != FAULT_FREE]
+
+    def case(self, seed: int) -> Case:
+        name, turn = self._turn(seed)
+        return self._cases[name][turn % len(self._cases[name])]
+
+    def scenario(self, seed: int) -> Scenario:
+        """With its fault, for `simulate` with the same seed."""
+        fault_class, _, scenario, timeline = self.case(seed)
+        if not isinstance(fault_class.fault, Injected):
+            return scenario
+        rng = np.random.default_rng(seed)  # the sensors' streams are spawned from it, and differ
+        return replace(scenario, faults=(draw_fault(fault_class.fault, timeline, rng),))
+
+    def seeds(self, first: int, runs: int, only: Collection[str] = ()) -> list[int]:
+        """A restriction passes over seeds, and never changes what one means."""
+        for name in only:
+            if name in self.no_room:
+                raise InputError(
+                    f"{name} cannot be run: {self.no_room[name]}. Change the scenario."
+                )
+            if name not in self._cases:
+                names = ", ".join(fault_class.name for fault_class in self.classes)
+                raise InputError(f"There is no class {name!r}. The classes are {names}.")
+        return list(islice((s for s in count(first) if not only or self._turn(s)[0] in only), runs))
+
+    def _turn(self, seed: int) -> tuple[str, int]:
+        """The class, and how many lower seeds have it."""
+        if not self._faulty:
+            return FAULT_FREE, seed
+        if FAULT_FREE in self._cases:
+            fault_free, rest = divmod(seed, FAULT_FREE_EVERY)
+            if not rest:
+                return FAULT_FREE, fault_free
+            seed -= fault_free + 1
+        turn, index = divmod(seed, len(self._faulty))
+        return self._faulty[index], turn
+
+
+def fault_span_s(scenario: Scenario) -> tuple[float, float] | None:
+    """From the first fault's start to the last one's end. Being carried is a fault."""
+    spans_s = [(fault.from_s, fault.to_s) for fault in scenario.faults] + scenario.carried_s
+    return (min(s for s, _ in spans_s), max(s for _, s in spans_s)) if spans_s else None
+
+
+def _carried(carried: Carried, sensors: Scenario) -> Scenario:
+    route = load_scenario(carried.route)
+    outages = () if carried.gnss else (Stretch(from_s=a, to_s=b) for a, b in route.carried_s)
+    gnss = replace(sensors.gnss, fix=route.gnss.fix, stretches=tuple(outages))
+    return replace(
+        route, vehicle=sensors.vehicle, imu=sensors.imu, gnss=gnss, wheels=sensors.wheels
+    )
+
+
+def _obstacle(fault_class: FaultClass, scenario: Scenario, timeline: Timeline) -> str | None:
+    """Why the scenario has no room for the class."""
+    if fault_class is OWN_FAULTS:
+        return None if fault_span_s(scenario) else "has no faults of its own"
+    if fault_span_s(scenario):
+        return "has faults of its own"
+    fault = fault_class.fault
+    if not isinstance(fault, Injected):
+        return None
+    if fault.kind.startswith(_WHEEL_FAULTS) and not scenario.wheels:
+        return "has no wheel speed"
+    if not timeline.openings(fault).from_s.size:
+        return f"has no suitable {_PLACES[fault.place]}"
+    return None

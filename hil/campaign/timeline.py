@@ -1,0 +1,91 @@
+"""What goes on at each moment of a scenario, and so where a fault can be put."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.campaign.classes import Injected, Motion
+from hil.evaluation.arrays import Floats, Indices, Mask, runs
+from hil.simulation import Scenario
+from hil.simulation.route import Route
+
+STEP_S = 0.05
+ALIGNING_S = 4.0  # from moving off. Asking the navigator would tie the faults to its settings
+MOVING_MPS = 1.0
+SETTLING_S = 10.0
+OUTAGE_ONSET_S = 10.0
+LEAST_FIXES_S = 5.0  # that a fault of the receiver spoils before any outage
+AFTERMATH_S = 5.0  # of the drive, left to recover in
+
+
+class Openings(NamedTuple):
+    """An entry for each time at which a fault can begin."""
+
+    from_s: Floats
+    lead_s: Floats  # before its duration begins to count
+    room_s: Floats  # the longest duration
+
+
+class Timeline:
+    """Arrays have an entry for each step from the start."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.time_s = np.round(np.arange(int(scenario.duration_s / STEP_S) + 1) * STEP_S, 6)
+        quality = np.full(self.time_s.size, scenario.gnss.fix, dtype="U6")
+        for stretch in scenario.gnss.stretches:
+            quality[slice(*self.time_s.searchsorted((stretch.from_s, stretch.to_s)))] = stretch.fix
+        self.rtk: Mask = quality == "fixed"
+        self.outage: Mask = quality == "none"
+        self.rtk_for_s = _so_far_s(self.rtk)
+
+        profile = Route(scenario.start, scenario.route).profile(self.time_s)
+        self.speed_mps = np.abs(profile.speed_mps)
+        self.acc_mps2 = np.abs(np.gradient(profile.speed_mps, STEP_S))
+        self.rate_radps = np.abs(profile.angle_rates_radps).max(axis=1)
+        aligning = ~self.outage & (self.speed_mps > MOVING_MPS)
+        self._aligned = np.cumsum(aligning) * STEP_S >= ALIGNING_S
+
+    def step_at(self, time_s: Floats) -> Indices:
+        return np.clip(self.time_s.searchsorted(time_s, side="right") - 1, 0, None)
+
+    def openings(self, fault: Injected) -> Openings:
+        usable = self.time_s <= self.time_s[-1] - AFTERMATH_S
+        settled = _so_far_s(self.rtk & self._aligned) >= SETTLING_S
+        outage = self.outage & self._aligned
+        lead_s, rtk_left_s = np.zeros_like(self.time_s), _left_s(self.rtk & usable)
+        match fault.place:
+            case "rtk":
+                begins, room_s = settled, rtk_left_s
+            case "from_rtk":
+                begins = settled & (rtk_left_s >= min(fault.duration_s.low, LEAST_FIXES_S))
+                room_s = _left_s(usable)
+            case "outage":
+                begins = outage & (_so_far_s(self.outage) <= OUTAGE_ONSET_S)
+                room_s = _left_s(self.outage)
+            case "from_outage":
+                lead_s = _left_s(self.outage)
+                begins = outage & (lead_s <= 1.0)  # earlier, there is no fix for it to spoil
+                room_s = rtk_left_s[self.step_at(self.time_s + lead_s + STEP_S / 2)]
+        begins = begins & self._doing(fault.motion) & (room_s >= fault.duration_s.low)
+        return Openings(self.time_s[begins], lead_s[begins], room_s[begins])
+
+    def _doing(self, least: Motion) -> Mask:
+        doing: Mask = (
+            (self.speed_mps >= least.speed_mps)
+            & (self.acc_mps2 >= least.acc_mps2)
+            & (np.degrees(self.rate_radps) >= least.rate_deg_per_s)
+        )
+        return doing
+
+
+def _so_far_s(mask: Mask) -> Floats:
+    """How long it has held at each step; 0 where it does not hold."""
+    held_s = np.zeros(mask.size)
+    for run in runs(mask):
+        held_s[run] = np.arange(run.stop - run.start) * STEP_S
+    return held_s
+
+
+def _left_s(mask: Mask) -> Floats:
+    """How long until the first step at which it no longer holds."""
+    return (_so_far_s(mask[::-1])[::-1] + STEP_S) * mask
