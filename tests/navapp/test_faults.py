@@ -12,6 +12,9 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from drivers.formats.recording import Recording
+from drivers.gnss.capture import read_fixes
+from drivers.inputs import Data
 from drivers.stim300.decoder import Decoder
 from hil.bench import checks
 from hil.bench.plan import Plan
@@ -156,3 +159,18 @@ def test_an_upset_excuses_its_own_time_and_the_recovery(upsets_s, passed):
     live = SimpleNamespace(**place, height_m=zeros + 0.1, ok=~in_alert)
     found = checks.agreement(live, replayed, 0.0, upsets_s)
     assert [check.passed for check in checks.agreement_checks(found, bool(upsets_s))] == passed
+
+
+def test_the_bench_sends_a_fault_down_the_wire_and_records_it(command, clean, fault_file):
+    """The one test here in real time."""
+    file = fault_file("{kind = 'gnss_frozen', from_s = 1, to_s = 9}")
+    out, plan = file.with_name("out"), file.with_name("plan.toml")
+    plan.write_text("bench = {imu_rate_hz = 125, lidar = false, corrections = false}")
+    command("hil", clean, "--out", out, "--seconds", 4, "--bench", plan, "--faults", file)
+    faults = [{"kind": "gnss_frozen", "from_s": 1, "to_s": 9}]
+    assert summary(out)["injected_faults"] == {"start_s": FIRST_IMU_S, "faults": faults}
+    with Recording(out / "recording.mcap") as recording:
+        reads = [e.input for e in recording if isinstance(e.input, Data)]
+    fixes = list(read_fixes(part for read in reads if read.source == "gnss" for part in read.parts))
+    frozen = [(fix.lat_deg, fix.lon_deg) for fix in fixes if fix.time_s > FIRST_IMU_S + 1]
+    assert len(frozen) > len(set(frozen)) == 1
