@@ -1,5 +1,6 @@
 from libc.stdint cimport int64_t
 
+from cython_ext.imu_health cimport Health
 from cython_ext.vector cimport Vec
 
 cdef enum:
@@ -22,7 +23,11 @@ cdef class ImuBuffer:
     cdef double period_us
     cdef readonly int64_t latest_us
     cdef readonly int64_t gaps
+    cdef Health health
+    cdef int64_t offered_us  # the latest time, taken or refused
+    cdef readonly str fault
 
+    cdef void append(self, int64_t time_us, Vec acc_mps2, Vec gyro_radps) noexcept nogil
     cdef const Sample* at(self, int64_t number) noexcept nogil
     cdef int64_t oldest(self) noexcept nogil
     cdef int64_t first_after(self, int64_t time_us) noexcept nogil

@@ -15,6 +15,13 @@ class ImuBuffer:
     def gaps(self) -> int:
         """How many intervals were longer than 1.75 of the period, which is learnt from the data."""
 
+    @property
+    def fault(self) -> str | None:
+        """Why the latest samples were refused: `frozen` or `saturated`. None once one is taken."""
+
+    def offer(self, time_us: int, acc_flu_mps2: Vector, gyro_flu_radps: Vector) -> str | None:
+        """Push a sensor's sample, or say why not: `duplicate`, `backward`, or the `fault`."""
+
     def push(self, time_us: int, acc_flu_mps2: Vector, gyro_flu_radps: Vector) -> bool:
         """Return False, and take nothing, unless the time is after the latest."""
 

@@ -4,7 +4,8 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport fmax, fmin, sqrt
 from libc.string cimport memset
 
-from cython_ext.vector cimport add_scaled, from_python, scale, times, to_python, vec
+from cython_ext.imu_health cimport FROZEN, SOUND, Fault, begin_health, examine
+from cython_ext.vector cimport add_scaled, from_python, scale, store, times, to_python, vec
 
 cdef double GAP_PERIODS = 1.75  # one lost sample is a gap; jitter is not
 cdef double LONGEST_PERIOD_US = 110_000.0
@@ -38,7 +39,8 @@ cdef class ImuBuffer:
         self.ring = <Sample*>PyMem_Malloc(SAMPLE_CAPACITY * sizeof(Sample))
         if self.ring == NULL:
             raise MemoryError()
-        self.latest_us = -1
+        self.latest_us = self.offered_us = -1
+        begin_health(&self.health)
 
     def __dealloc__(self):
         PyMem_Free(self.ring)
@@ -68,16 +70,34 @@ cdef class ImuBuffer:
     def push(self, int64_t time_us, acc_flu_mps2, gyro_flu_radps):
         if time_us <= self.latest_us:
             return False
+        self.append(time_us, from_python(acc_flu_mps2), from_python(gyro_flu_radps))
+        return True
+
+    def offer(self, int64_t time_us, acc_flu_mps2, gyro_flu_radps):
+        if time_us <= self.offered_us:
+            return "duplicate" if time_us == self.offered_us else "backward"
         cdef Vec acc = from_python(acc_flu_mps2), gyro = from_python(gyro_flu_radps)
+        cdef double[6] values
+        store(&values[0], acc)
+        store(&values[3], gyro)
+        cdef Fault fault = examine(&self.health, time_us, values)
+        if fault == SOUND:
+            self.fault = None
+            self.append(time_us, acc, gyro)
+        else:
+            self.fault = "frozen" if fault == FROZEN else "saturated"
+            self.offered_us = time_us
+        return self.fault
+
+    cdef void append(self, int64_t time_us, Vec acc_mps2, Vec gyro_radps) noexcept nogil:
         cdef Sample* sample = &self.ring[self.count % SAMPLE_CAPACITY]
         memset(sample, 0, sizeof(Sample))
         sample.start_us = sample.end_us = time_us
-        sample.mean = sample.smoothed = reading(acc, gyro)
+        sample.mean = sample.smoothed = reading(acc_mps2, gyro_radps)
         if self.count:
             self.gaps += follow(self.at(self.count - 1), sample, &self.period_us)
         self.count += 1
-        self.latest_us = time_us
-        return True
+        self.latest_us = self.offered_us = time_us
 
     def window(self, int64_t start_us, int64_t end_us):
         cdef int64_t first = self.first_after(start_us), number

@@ -117,8 +117,9 @@ class Navigator:
             self.count_dropped(measurement.source, "too_late")
         elif measurement.source != "imu":  # isinstance is several times slower on these classes
             self._take_aiding(time_us, measurement)
-        elif not self._imu.push(time_us, measurement.acc_flu_mps2, measurement.gyro_flu_radps):
-            cause = "duplicate" if time_us == self._imu.latest_us else "backward"
+        elif cause := self._imu.offer(
+            time_us, measurement.acc_flu_mps2, measurement.gyro_flu_radps
+        ):
             self.count_dropped(measurement.source, cause)
         elif time_us == self._next_tick_us:
             solutions.append(self._tick())

@@ -10,7 +10,7 @@ class SourceCounts(Struct, frozen=True, kw_only=True):
     rejected: int  # failed the gate
     skipped: int  # not needed: over the rate cap, before alignment, or saying nothing
     dropped: int  # never reached the filter
-    dropped_by_cause: dict[str, int]  # invalid, duplicate, backward or too_late
+    dropped_by_cause: dict[str, int]  # invalid, duplicate, backward, too_late, frozen or saturated
 
 
 class Continuity(Struct, frozen=True, kw_only=True):

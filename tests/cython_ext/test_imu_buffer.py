@@ -168,3 +168,10 @@ def test_crossing_a_gap_does_not_depend_on_the_samples_after_it():
     early.advance(shaking(range(0, 100_001, 10_000))[0], 1_500_000)
     late.advance(shaking([*range(0, 100_001, 10_000), 1_600_000])[0], 1_500_000)
     assert bits(early) == bits(late)
+
+
+def test_a_sample_that_is_offered_out_of_order_is_refused_with_the_reason():
+    imu = ImuBuffer()
+    causes = [imu.offer(time_us, (0, 0, 0), (0, 0, 0)) for time_us in (5, 5, 4, 6)]
+    assert causes == [None, "duplicate", "backward", None]
+    assert (imu.count, imu.fault) == (2, None)

@@ -1,0 +1,1 @@
+"""Kernels for other Cython modules only: see the .pxd file."""
