@@ -27,7 +27,6 @@ from navapp.live.worker import Worker
 from navcore import Solution, Summary
 
 SWITCH_INTERVAL_S = 0.0005  # the longest that another thread keeps the loop from the interpreter
-LONGEST_BACKLOG_S = 0.01
 STALL_S = 0.003
 VALIDITY_MARGIN_S = 0.025
 
@@ -86,7 +85,7 @@ class Loop:
         if item:
             self._take(item)
         now_s = item.host_s if item else inbox.now_s()
-        if now_s >= ticker.deadline_s + (LONGEST_BACKLOG_S if item else 0.0):
+        if ticker.is_overtaken(now_s) if item else now_s >= ticker.deadline_s:
             self._take(Timeout("loop", now_s))
 
     def _take(self, item: Input) -> None:

@@ -22,6 +22,7 @@ LEAST_STEP_S = 1e-4
 LONGEST_PAUSE_S = 0.1  # beyond the usual wait, while GPS time is corrected backward
 LONGEST_WAIT_S = 60.0  # that is worth it, for GPS time to pass the ticks already given
 PROBATION_S = 1.0
+LONGEST_BACKLOG_S = 0.01
 
 STEPPED = "time", "a step in time"
 
@@ -62,6 +63,10 @@ class Ticker:
         known_s = max(self._host_s, self._timed_out_s)
         due_s = known_s + self._time_s + self.tick_s - self._overdue_s(known_s)
         return min(due_s, self._host_s + self.patience_s)
+
+    def is_overtaken(self, host_s: float) -> bool:
+        """Whether an input of this time is so far past the deadline that a time-out must follow."""
+        return host_s >= self.deadline_s + LONGEST_BACKLOG_S
 
     def age_s(self, solution: Solution, host_s: float) -> float:
         """How long before this host time the solution's own time was."""
