@@ -23,8 +23,10 @@ check-install: .venv/with-dev
 consistency: .venv/built .venv/with-dev
 	$(BIN)/python -m tests.consistency
 
+# A folder for each version of the code, so that it resumes until the code changes.
 campaign: .venv/built
-	$(BIN)/navcore campaign city --runs 1200 --out out/campaign
+	$(BIN)/navcore campaign city examples/underpasses.toml --runs 1200 --out out/campaign/$$( \
+		$(BIN)/python -c 'from hil.campaign.definition import code_version; print(code_version())')
 
 thorough: .venv/built .venv/with-dev
 	HYPOTHESIS_PROFILE=thorough $(BIN)/pytest

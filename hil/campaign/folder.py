@@ -13,7 +13,7 @@ import msgspec
 
 from drivers.errors import InputError
 from hil.campaign.definition import FORMAT_VERSION, Campaign
-from hil.campaign.outcome import PROCESS_DIED, Outcome
+from hil.campaign.outcome import Outcome
 from hil.campaign.summary import CampaignSummary
 
 CAMPAIGN_FILE, JOURNAL_FILE = "campaign.json", "journal.jsonl"
@@ -21,7 +21,7 @@ RUNS_FILE, SUMMARY_FILE = "runs.csv", "summary.json"
 
 
 class Journal:
-    """A line for each finished run. A line that cannot be read only costs its run again."""
+    """A line for each finished run. One that crashed, or cannot be read, is run again."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
@@ -33,7 +33,7 @@ class Journal:
                 break
             with suppress(ValueError):
                 outcome = msgspec.json.decode(line, type=Outcome)
-                if outcome.crash != PROCESS_DIED:  # which may have been the machine's fault
+                if not outcome.crash:  # which may have been the machine's fault
                     self.outcomes[outcome.seed] = outcome
 
     def add(self, outcome: Outcome) -> None:

@@ -1,10 +1,13 @@
 """A campaign's summary in words and columns."""
 
+from textwrap import fill
+
 from hil.campaign.outcome import Outcome
 from hil.campaign.summary import CampaignSummary, Failure, Figures, Times
 from hil.evaluation.text import counted, metres, percent
 
 _LISTED_SEEDS = 8
+_WIDTH = 100
 _HEAD = (
     ("", "", "hazardous", "", "share", "longest", "past", "worst ok", "", "to alert", "to ok"),
     (
@@ -87,7 +90,8 @@ def _not_run(summary: CampaignSummary) -> list[str]:
     by_cause: dict[str, list[str]] = {}
     for name, cause in summary.not_run.items():
         by_cause.setdefault(cause, []).append(name)
-    return [f"Not run ({cause}): {', '.join(names)}." for cause, names in by_cause.items()]
+    lines = (f"Not run ({cause}): {', '.join(names)}." for cause, names in by_cause.items())
+    return [fill(line, _WIDTH, subsequent_indent="  ", break_on_hyphens=False) for line in lines]
 
 
 def _failures(summary: CampaignSummary) -> list[str]:
