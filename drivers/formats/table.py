@@ -7,10 +7,9 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, zip_longest
 from pathlib import Path
-from typing import Any, TextIO, TypeVar
+from typing import TextIO, TypeVar
 
-import msgspec
-
+from cython_ext.cells import count_lines, plain_columns
 from drivers.errors import InputError
 from drivers.formats.text import open_text
 
@@ -20,7 +19,6 @@ MAX_LINE_CHARS = 100_000
 MAX_TITLE_LINES = 100
 _CHUNK_CHARS = 64_000  # small enough that its cells stay in the cache
 _SEPARATORS = ",;\t|"
-_NUMBERS: msgspec.json.Decoder[list[Any]] = msgspec.json.Decoder(list[float | None])
 _BLANK = f'{_SEPARATORS}" \0'
 _NO_ROW = re.compile(r"$|#(?!N/A|[A-Z/0]+[!?])")  # blank or a comment, but not #REF! and its kin
 
@@ -34,25 +32,19 @@ class Block:
         if separator != ",":
             text = text.replace(",", ".")  # decimal commas
         self.faults: dict[int, str] = {}  # by row, the first reason that it cannot be read
-        self._lines: Sequence[int] = range(first_line, first_line + text.count("\n"))
+        self._lines: Sequence[int] = range(first_line, first_line + count_lines(text))
         self._names, self._text, self._separator = names, text, separator
-        self._numbers = dict(zip(names, self._parse_at_once(), strict=False))
-        self._cells = {} if self._numbers else self._split_by_line()
+        regular = plain_columns(text, separator, len(names))
+        self._numbers = dict(zip(names, regular or (), strict=False))
+        self._cells = {} if regular else self._split_by_line()
 
     def __len__(self) -> int:
         return len(self._lines)
 
-    def _parse_at_once(self) -> list[list[float]]:
-        """Where every cell is a plain number, a JSON parser is three times as fast as `float`."""
-        width = len(self._names)
-        text = self._text.replace("\n", f"{self._separator}null{self._separator}")
-        try:
-            cells = _NUMBERS.decode(f"[{text.replace(self._separator, ',')}null]")
-        except (msgspec.DecodeError, UnicodeError):
-            return []
-        *columns, line_ends = (cells[at : -1 : width + 1] for at in range(width + 1))
-        full = "null" not in self._text and line_ends == [None] * len(self)
-        return columns if full and len(cells) == (width + 1) * len(self) + 1 else []
+    def _split_at_once(self) -> dict[str, Sequence[str]]:
+        """Only for a regular text."""
+        cells = self._text.replace("\n", self._separator).split(self._separator)
+        return {name: cells[at : -1 : len(self._names)] for at, name in enumerate(self._names)}
 
     def _split_by_line(self) -> dict[str, Sequence[str]]:
         text, separator, width = self._text, self._separator, len(self._names)
@@ -70,7 +62,8 @@ class Block:
 
     def column(self, name: str, convert: Callable[[str], T], fallback: T) -> list[T]:
         """Where `convert` fails, the row gets the fallback and a fault. Absent cells are empty."""
-        self._cells = self._cells or self._split_by_line()
+        if self._numbers and not self._cells:
+            self._cells = self._split_at_once()
         cells = self._cells.get(name) or [""] * len(self)
         try:
             return list(map(convert, cells))
@@ -126,7 +119,7 @@ class Table:
         first_line = 1
         while chunk := text.read(_CHUNK_CHARS):
             chunk = (chunk + text.readline(MAX_LINE_CHARS + 1)).removesuffix("\n")
-            last_line = first_line + chunk.count("\n")
+            last_line = first_line + count_lines(chunk)
             if len(chunk.rpartition("\n")[2]) > MAX_LINE_CHARS:
                 raise InputError(
                     f"{self.path}, line {last_line}: longer than {MAX_LINE_CHARS:,} characters. "
