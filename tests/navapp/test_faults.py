@@ -68,6 +68,12 @@ def test_a_replay_with_faults_is_that_of_a_drive_which_had_them(command, clean, 
     assert not np.array_equal(injected, healthy, equal_nan=True)
 
 
+def test_a_fault_file_may_be_in_any_letter_case(samples, tmp_path):
+    text = (samples / "faults.toml").read_text()
+    (tmp_path / "upper.toml").write_text(text.upper().replace("= FALSE", "= false"))
+    assert load_faults(tmp_path / "upper.toml") == load_faults(samples / "faults.toml")
+
+
 def test_a_plain_replay_imports_no_faults(clean, tmp_path):
     arguments = ["-X", "importtime", "-m", "navapp", "replay", clean, "--out", tmp_path]
     done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True)
@@ -95,6 +101,8 @@ def test_evaluate_replays_with_faults_in_a_folder_of_its_own(command, clean, dri
         ((), "faults.toml: faults: Expected `array` of length >= 1"),
         (("{kind = 'imu_frozen', from_s = 1, to_s = 2}",) * 101, "length <= 100"),
         (("{kind = 'wheel_slip', from_s = 1, to_s = 2, share = -2}",), "faults[0].share: Expected"),
+        (("{kind = 'melt'}",), "faults[0].kind: cannot be 'melt'. Use one of gnss_step, gnss_ramp"),
+        (("{kind = 'gnss_step', rate_mps = 1}",), "rate_mps. It belongs to gnss_ramp. The keys of"),
         (("{kind = 'wheel_lock', from_s = 1, to_s = 2}",), "there is no [wheels] table"),
         (("{kind = 'imu_frozen', from_s = 13, to_s = 14}",), "the drive ends at 11.99 s"),
     ],

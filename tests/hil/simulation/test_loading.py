@@ -61,7 +61,7 @@ MISTAKES = [
     ("faults = [{kind = 'imu_frozen', from_s = 2, to_s = 2}]", "faults[0]: to_s must come after"),
     ("faults = [{kind = 'gnss_step', from_s = 1, to_s = 2}]", "faults[0].size_m is missing"),
     ("faults = [{kind = 'gnss_late', delay_s = nan}]", "faults[0].delay_s: Expected `float` > 0"),
-    ("faults = [{kind = 'melt'}]", "faults[0].kind: "),
+    ("faults = [{kind = 'melt'}]", "faults[0].kind: cannot be 'melt'. Use one of gnss_step, "),
     ("version = 1\n[imu", "not TOML"),
     ("a = " + "[" * 5000, "not TOML"),
     ("#" * 1_000_001, "over the limit of 1,000,000 characters"),
