@@ -22,7 +22,7 @@ class FaultFile(Section, frozen=True, kw_only=True):
 
 
 class Injection(msgspec.Struct, frozen=True):
-    start_s: float  # the GPS time that the faults count from
+    start_s: Annotated[float, msgspec.Meta(ge=-1e11, le=1e11)]  # GPS time that faults count from
     faults: Faults
 
     def check(self, has_wheels: bool, end_s: float = math.inf) -> None:
@@ -42,11 +42,18 @@ def load_faults(path: Path) -> tuple[Fault, ...]:
     return load_toml(path, FaultFile).faults
 
 
-def faults_injected_in(results: Path) -> tuple[Fault, ...]:
+def read_injection(results: Path) -> Injection | None:
     try:
-        record = msgspec.convert(read_summary(results).get(SUMMARY_KEY), Injection | None)
-    except msgspec.ValidationError as error:
+        record: Injection | None = msgspec.convert(
+            read_summary(results).get(SUMMARY_KEY), Injection | None
+        )
+    except (msgspec.ValidationError, UnicodeError) as error:
         raise InputError(
             f"{results / SUMMARY_FILE}: {SUMMARY_KEY}: {error}. Replay the drive again."
         ) from None
-    return record.faults if record else ()
+    return record
+
+
+def faults_injected_in(results: Path) -> tuple[Fault, ...]:
+    injection = read_injection(results)
+    return injection.faults if injection else ()

@@ -11,6 +11,8 @@ from hil.evaluation.comparison import Comparison, compare
 from hil.evaluation.figures import summarise
 from hil.evaluation.files import Run, read_run, read_truth
 from hil.evaluation.text import counted, tabulate
+from hil.faults.files import read_injection
+from navapp.report.injected import injection_notice
 from navapp.report.logs import LoggedEvent, read_events, read_innovations
 from navapp.report.markup import Html, join, note, table, tag
 from navapp.report.sources import innovation_charts, source_table
@@ -34,10 +36,13 @@ def write_report(
     run = read_run(folder)
     comparison = compare(run, read_truth(truth_file), truth_tolerance_m) if truth_file else None
     name = folder.resolve().name
+    title, notice = f"{name}: navcore report", Html()
+    if (injection := read_injection(folder)) and injection.faults:
+        title, notice = f"{title}, with injected faults", injection_notice(run, injection)
     style = Html(files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
-    head = tag("head", _META, tag("title", f"{name}: navcore report"), tag("style", style))
+    head = tag("head", _META, tag("title", title), tag("style", style))
     header = tag("header", tag("h1", name), note(_particulars(run, comparison)))
-    body = tag("body", tag("main", header, *_sections(folder, run, comparison)))
+    body = tag("body", tag("main", header, notice, *_sections(folder, run, comparison)))
     page = f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
     path = folder / REPORT_FILE
     try:

@@ -255,3 +255,43 @@ def test_the_clock_carries_when_it_rounds():
         "1:00:00.0",
         "-0:00.5",
     ]
+
+
+STEP = {"kind": "gnss_step", "from_s": 20, "to_s": 70, "size_m": 2.5}
+
+
+def injected(*faults, start_s=START_S):
+    return {"injected_faults": {"start_s": start_s, "faults": faults}}
+
+
+def test_injected_faults_are_listed_above_the_verdict_on_the_clock_of_the_page(tmp_path):
+    folder = tmp_path / "<b>"
+    folder.mkdir()
+    lock = {"kind": "wheel_lock", "from_s": 1, "to_s": 2, "side": "left"}
+    page = report(folder, **injected(STEP, lock, start_s=START_S + 3))
+    top, verdict, _ = words(page).partition("Safe wherever")
+    assert verdict
+    assert "Not a clean drive: 2 faults injected" in top
+    assert "gnss_step 0:23.0 1:13.0 from_s = 20.0, to_s = 70.0, size_m = 2.5" in top
+    assert 'wheel_lock 0:04.0 0:05.0 from_s = 1.0, to_s = 2.0, side = "left"' in top
+    assert "<title>&lt;b&gt;: navcore report, with injected faults</title>" in page
+
+
+def test_a_long_list_of_faults_is_folded_and_complete(tmp_path):
+    shown, _, folded = report(tmp_path, **injected(*[STEP] * 100)).partition("<details>")
+    assert (shown.count("gnss_step"), folded.count("gnss_step")) == (6, 94)
+
+
+@pytest.mark.parametrize("summary", [{}, {"injected_faults": None}, injected()])
+def test_a_clean_run_has_no_word_of_faults(tmp_path, summary):
+    assert "fault" not in words(report(tmp_path, **summary)).removeprefix(tmp_path.name)
+
+
+@pytest.mark.parametrize(
+    "summary",
+    [injected({"kind": "<script>"}), injected(STEP, start_s=1e300), {"injected_faults": "yes"}],
+)
+def test_a_damaged_record_of_faults_never_gives_a_clean_report(tmp_path, summary):
+    with pytest.raises(InputError, match=r"summary\.json: injected_faults: "):
+        report(tmp_path, **summary)
+    assert not (tmp_path / "report.html").exists()
