@@ -58,13 +58,14 @@ def replay(
     if withholding:
         streams[1] = _withheld(files[1], withholding)
     injection = injection_into(config, injected) if injected else None
+    acted: set[int] = set()
 
     with staged(folder, SUMMARY_FILE, (REPORT_FILE,)) as stage, ResultsWriter(stage) as results:
         (stage / RESOLVED_CONFIG_FILE).write_text(config_text(config), encoding="utf-8")
         navigator = Navigator(config.navigator_settings(), on_record=results.write_record)
         measurements = in_arrival_order(streams)
         if injection:
-            measurements = injection.into(measurements)
+            measurements = injection.into(measurements, acted)
         # Navigating and writing take turns in batches, which keeps each one's code in the cache.
         while batch := list(islice(measurements, BATCH)):
             for solution in list(chain.from_iterable(map(navigator.feed, batch))):
@@ -81,6 +82,8 @@ def replay(
             written |= injection.record()
         write_summary(stage, msgspec.to_builtins(written))
     faults = [f"{f.path}, {f.first_fault}. Such rows were dropped" for f in files if f.first_fault]
+    if injection:
+        faults += injection.warnings(acted)
     return Replayed(summary, faults)
 
 

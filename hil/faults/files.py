@@ -31,8 +31,18 @@ class Injection(msgspec.Struct, frozen=True):
         except ValueError as error:
             raise InputError(f"--faults: {error}. Correct or remove that fault.") from None
 
-    def into(self, measurements: Iterable[M]) -> Iterator[M]:
-        return inject(measurements, self.faults, self.start_s)
+    def into(self, measurements: Iterable[M], acted_out: set[int] | None = None) -> Iterator[M]:
+        return inject(measurements, self.faults, self.start_s, acted_out)
+
+    def warnings(self, acted: set[int]) -> list[str]:
+        """One for each fault that changed nothing, lest the drive seem to have survived it."""
+        return [
+            f"faults[{index}], the {fault.kind} from {fault.from_s:g} to {fault.to_s:g} s, "
+            f"changed no {fault.source} reading, so this run does not test it. "
+            "Check its times and its size"
+            for index, fault in enumerate(self.faults)
+            if index not in acted
+        ]
 
     def record(self) -> dict[str, object]:
         return {SUMMARY_KEY: msgspec.to_builtins(self)}

@@ -32,21 +32,29 @@ Fault: TypeAlias = (
 Faults: TypeAlias = Annotated[tuple[Fault, ...], Meta(max_length=MAX_FAULTS)]
 
 
-def inject(measurements: Iterable[M], faults: Iterable[Fault], start_s: float) -> Iterator[M]:
+def inject(
+    measurements: Iterable[M],
+    faults: Iterable[Fault],
+    start_s: float,
+    acted_out: set[int] | None = None,
+) -> Iterator[M]:
     """One out for each one in, at once and under the same stamp.
 
     Each source's stamps must increase. `start_s` is the GPS time that the faults count from.
     Faults that overlap act in their order, each on what the earlier ones left.
+    `acted_out` gains the index of each fault as it first changes a reading.
     """
-    spoilers: dict[str, list[Spoiler]] = {}
-    for fault in faults:
-        spoilers.setdefault(fault.source, []).append(fault.spoiler())
+    spoilers: dict[str, list[tuple[int, Spoiler]]] = {}
+    for index, fault in enumerate(faults):
+        spoilers.setdefault(fault.source, []).append((index, fault.spoiler()))
 
     def spoil(reading: M) -> M:
         if reading.source in spoilers and reading.is_plausible():
             elapsed_s = round(reading.time_s - start_s, 6)  # a stamp is only good to 0.24 us
-            for spoiler in spoilers[reading.source]:
-                reading = spoiler(reading, elapsed_s)
+            for index, spoiler in spoilers[reading.source]:
+                given, reading = reading, spoiler(reading, elapsed_s)
+                if acted_out is not None and reading != given:
+                    acted_out.add(index)
         return reading
 
     return map(spoil, measurements) if spoilers else iter(measurements)

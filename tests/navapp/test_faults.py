@@ -68,6 +68,47 @@ def test_a_replay_with_faults_is_that_of_a_drive_which_had_them(command, clean, 
     assert not np.array_equal(injected, healthy, equal_nan=True)
 
 
+def test_faults_that_all_act_raise_no_warning(command, clean, samples, tmp_path):
+    outcome = command("replay", clean, "--out", tmp_path, "--faults", samples / "faults.toml")
+    assert (outcome.code, outcome.err) == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "source"),
+    [
+        ("gnss_step", ", size_m = 2", "gnss"),
+        ("gnss_frozen", "", "gnss"),
+        ("wheel_lock", "", "wheels"),
+        ("imu_saturation", ", acc_limit_mps2 = 100", "imu"),  # it has readings, and clips none
+    ],
+)
+def test_a_fault_that_changes_no_reading_is_warned_of(
+    command, drive, fault_file, kind, keys, source
+):
+    for path in (drive / "gnss.csv", drive / "wheels.csv"):
+        rows = path.read_text().splitlines(keepends=True)
+        path.write_text("".join(r for r in rows if not r.startswith(("1400000007", "1400000008"))))
+    file = fault_file(
+        f"{{kind = '{kind}', from_s = 7, to_s = 8.5{keys}}}",
+        "{kind = 'gnss_step', from_s = 7, to_s = 9.1, size_m = 2}",  # it reaches one fix
+    )
+    outcome = command("replay", drive, "--out", drive / "out", "--faults", file, "--json")
+    assert outcome.json["ticks"]
+    [warning] = outcome.err.splitlines()
+    assert warning.startswith(
+        f"Warning: faults[0], the {kind} from 7 to 8.5 s, changed no {source} reading"
+    )
+
+
+def test_a_fault_inside_a_withheld_outage_is_warned_of(command, drive, fault_file):
+    file = fault_file("{kind = 'gnss_step', from_s = 8, to_s = 9, size_m = 3}")
+    evaluate = ("evaluate", drive / "out", "--truth", drive / "truth.csv", "--faults", file)
+    assert not command(*evaluate).err
+    outcome = command(*evaluate, "--withhold-gnss", 3, 20, "--withhold-after", 7)
+    assert outcome.code == 0
+    assert "faults[0], the gnss_step from 8 to 9 s, changed no gnss reading" in outcome.err
+
+
 def test_a_fault_file_may_be_in_any_letter_case(samples, tmp_path):
     text = (samples / "faults.toml").read_text()
     (tmp_path / "upper.toml").write_text(text.upper().replace("= FALSE", "= false"))
