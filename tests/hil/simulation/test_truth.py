@@ -100,7 +100,7 @@ def strapdown_errors(drive, first_s):
         return np.concatenate((state[3:6], rot @ force + gravitation, turning.ravel()))
 
     first = [0, 0, 0, *(velocity_mps[0] - swing_mps[0]), *attitude[0].as_matrix().ravel()]
-    states = solve_ivp(derivative, (0, 60), first, "DOP853", times_s, rtol=1e-10, atol=1e-9).y.T
+    states = solve_ivp(derivative, (0, 60), first, "DOP853", times_s, rtol=1e-12, atol=1e-11).y.T
     return (
         np.abs(origin_m + states[:, :3] + arm_m - position_m).max(),
         np.abs(states[:, 3:6] + swing_mps - velocity_mps).max(),
