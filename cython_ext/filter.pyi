@@ -95,6 +95,10 @@ class Filter:
     @property
     def place(self) -> Place: ...
     @property
+    def corrected_enu_m(self) -> Vector:
+        """How far all the updates together have moved the position."""
+
+    @property
     def vel_enu_mps(self) -> Vector: ...
     @property
     def acc_flu_mps2(self) -> Vector:

@@ -187,6 +187,10 @@ cdef class Filter:
         return place.lat_rad, place.lon_rad, place.height_m
 
     @property
+    def corrected_enu_m(self):
+        return to_python(self.state.nav.corrected_enu_m)
+
+    @property
     def vel_enu_mps(self):
         return to_python(self.state.nav.vel_enu_mps)
 

@@ -47,6 +47,7 @@ cdef struct Navigation:
     Earth earth
     Vec vel_enu_mps
     Mat rot_enu_flu
+    Vec corrected_enu_m  # the sum of the updates to the position
     Vec acc_enu_mps2, acc_flu_mps2  # smoothed, without gravity; only scales small corrections
     Vec acc_density, gyro_density  # white noise, squared
     double vibration_share  # of each sample's roughness, which is added to that noise

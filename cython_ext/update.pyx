@@ -156,6 +156,7 @@ cdef void correct(State* state, const double* error) noexcept nogil:
     cdef Navigation* nav = &state.nav
     cdef int i
     nav.place = moved(nav.place, &nav.earth, load(&error[<int>POSITION]))
+    nav.corrected_enu_m = add(nav.corrected_enu_m, load(&error[<int>POSITION]))
     nav.vel_enu_mps = add(nav.vel_enu_mps, load(&error[<int>VELOCITY]))
     nav.rot_enu_flu = product(rotation(load(&error[<int>ATTITUDE])), nav.rot_enu_flu)
     for i in range(<int>ACC_BIAS, nav.size):
