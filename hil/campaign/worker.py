@@ -22,12 +22,14 @@ def _runner(campaign_json: bytes) -> Runner:
 
 def _serve() -> None:
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # end quietly if the campaign was killed
-    gc.set_threshold(200_000)  # a run's measurements are many, and hold no cycles
+    gc.freeze()
+    gc.disable()  # a run's measurements are many, and hold no cycles
     replies, sys.stdout = sys.stdout.buffer, sys.stderr  # a stray print is no reply
     campaign_json = sys.stdin.buffer.readline()
     for line in sys.stdin.buffer:
         replies.write(run_encoded(campaign_json, int(line)) + b"\n")
         replies.flush()
+        gc.collect()  # its navigator does, and takes megabytes
 
 
 if __name__ == "__main__":
