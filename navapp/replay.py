@@ -60,7 +60,10 @@ def replay(
     injection = injection_into(config, injected) if injected else None
     acted: set[int] = set()
 
-    with staged(folder, SUMMARY_FILE, (REPORT_FILE,)) as stage, ResultsWriter(stage) as results:
+    with (
+        staged(folder, SUMMARY_FILE, (REPORT_FILE,)) as stage,
+        ResultsWriter(stage, config.integrity.is_fault_tolerant) as results,
+    ):
         (stage / RESOLVED_CONFIG_FILE).write_text(config_text(config), encoding="utf-8")
         navigator = Navigator(config.navigator_settings(), on_record=results.write_record)
         measurements = in_arrival_order(streams)

@@ -77,3 +77,4 @@ class Estimator(Struct, kw_only=True):
     def _adopt(self, tracks: tuple[Track, ...]) -> None:
         self.track, self.reversing = tracks[0], tracks[1] if len(tracks) > 1 else None
         self.aligner = self.doubt = None
+        self.track.ekf.watch(self.imu, self.settings.integrity)

@@ -6,12 +6,13 @@ from cython_ext import outputs
 from cython_ext.earth import offset_enu_m
 from cython_ext.filter import Filter
 from cython_ext.scalars import to_microseconds
-from cython_ext.tuples import Pose
+from cython_ext.tuples import Pose, Vector
 from navcore.aiding.aid import NEVER_US, SECOND_US, period_us
 from navcore.estimator import Estimator
 from navcore.integrity.limits import limits_for
 from navcore.integrity.monitor import Alarm, Monitor
 from navcore.integrity.sources import SourceWatch
+from navcore.integrity.tolerant import Axes, TolerantLevel
 from navcore.measurements import ImuSample
 from navcore.settings import Settings
 from navcore.solution import Solution
@@ -34,6 +35,7 @@ class Publisher:
         self._stale_us = to_microseconds(settings.imu.stale_after_s)
         self._heard_us = heard_us
         self._predicted = Filter(period_us(settings.rates.ins_hz), 0.0, 0.0)  # scratch
+        self._tolerant = TolerantLevel(settings) if settings.integrity.is_fault_tolerant else None
         self._sources = SourceWatch()
         self._review_us = NEVER_US
         self._was_stale = False
@@ -41,14 +43,22 @@ class Publisher:
     def publish(self, estimator: Estimator, tick_us: int) -> Solution:
         """Predict from the estimator's time to the tick. The estimator does not change."""
         track, imu, monitor = estimator.track, estimator.imu, self.monitor
-        pose = self._pose(track, tick_us) if track else _NO_POSE
+        ekf = self._predict(track, tick_us) if track else None
+        pose = outputs.pose(ekf, self._point_m) if ekf else _NO_POSE
         (lat_rad, lon_rad, height_m), velocity, (roll, pitch, heading), along_m, cross_m = pose
-        if self.timing_sigma_s:
-            east_m, north_m, _ = (mps * self.timing_sigma_s for mps in velocity)
-            sin, cos = math.sin(heading), math.cos(heading)
-            along_m = math.hypot(along_m, east_m * sin + north_m * cos)
-            cross_m = math.hypot(cross_m, east_m * cos - north_m * sin)
-        pl_along_m, pl_cross_m = monitor.limits.k * along_m, monitor.limits.k * cross_m
+        timing_m = (0.0, 0.0)
+        if self.timing_sigma_s and ekf:
+            timing_m = _timing_sigmas_m(velocity, heading, self.timing_sigma_s)
+            along_m, cross_m = math.hypot(along_m, timing_m[0]), math.hypot(cross_m, timing_m[1])
+        k, spread_m = monitor.limits.k, track.spread_m if track else 0.0
+        pl_along_m, pl_cross_m = k * along_m + spread_m, k * cross_m + spread_m
+        free_along_m = free_cross_m = None
+        if self._tolerant:
+            free_along_m, free_cross_m = pl_along_m, pl_cross_m
+            if track and ekf:
+                pl_along_m, pl_cross_m = self._tolerant.level_m(
+                    track.ekf, ekf, imu, (along_m, cross_m), timing_m, spread_m
+                )
 
         events = []
         stale = 0 <= imu.latest_us < tick_us - self._stale_us
@@ -60,17 +70,19 @@ class Publisher:
 
         alarm: Alarm | None
         if stale:
-            alarm = ImuSample.source, "stale data"
+            alarm = ImuSample.source, imu.fault or "stale data"
         elif estimator.doubt:
             alarm = "filter", estimator.doubt
-        elif track and track.gnss.doubt:
-            alarm = track.gnss.source, track.gnss.doubt
+        elif track and track.gnss.has_jumped:
+            alarm = track.gnss.source, "the position jumped to the fixes"
         elif pose is _NO_POSE:
             alarm = "filter", "numerically broken"
-        elif estimator.reversing and _differ(pose, self._pose(estimator.reversing, tick_us)):
+        elif estimator.reversing and self._differs(pose, estimator.reversing, tick_us):
             alarm = "filter", "the vehicle may be reversing"
         else:
             alarm = monitor.level_alarm(pl_along_m, pl_cross_m)
+            if alarm and track and track.dispute:
+                alarm = track.dispute
         time_s = tick_us / SECOND_US
         status = monitor.judge(time_s, track is not None, alarm, events)
         return Solution(
@@ -82,22 +94,33 @@ class Publisher:
             roll_deg=roll * _DEG,
             pitch_deg=pitch * _DEG,
             heading_deg=heading * _DEG % 360.0,
-            sigma_along_m=along_m,
-            sigma_cross_m=cross_m,
+            sigma_along_m=along_m + spread_m / k,
+            sigma_cross_m=cross_m + spread_m / k,
             pl_along_m=pl_along_m,
             pl_cross_m=pl_cross_m,
             status=status,
             events=tuple(events),
+            pl_fault_free_along_m=free_along_m,
+            pl_fault_free_cross_m=free_cross_m,
         )
 
-    def _pose(self, track: Track, tick_us: int) -> Pose:
-        ekf = track.ekf
+    def _predict(self, track: Track, tick_us: int) -> Filter | None:
+        """None if it is not sound. It lasts until the next call."""
+        ekf: Filter = track.ekf
         if ekf.time_us < tick_us:
             self._predicted.copy_from(ekf)
             ekf = self._predicted
             ekf.advance(track.imu, tick_us)
-        return outputs.pose(ekf, self._point_m) if ekf.is_sound() else _NO_POSE
+        return ekf if ekf.is_sound() else None
+
+    def _differs(self, pose: Pose, other: Track, tick_us: int) -> bool:
+        if not (ekf := self._predict(other, tick_us)):
+            return True
+        place, *_ = outputs.pose(ekf, self._point_m)
+        return not math.hypot(*offset_enu_m(pose[0], place)[:2]) <= AGREEING_M
 
 
-def _differ(a: Pose, b: Pose) -> bool:
-    return not math.hypot(*offset_enu_m(a[0], b[0])[:2]) <= AGREEING_M
+def _timing_sigmas_m(vel_enu_mps: Vector, heading_rad: float, sigma_s: float) -> Axes:
+    east_m, north_m, _ = (mps * sigma_s for mps in vel_enu_mps)
+    sin, cos = math.sin(heading_rad), math.cos(heading_rad)
+    return east_m * sin + north_m * cos, east_m * cos - north_m * sin

@@ -6,6 +6,10 @@ import msgspec
 from msgspec import Meta, Struct
 
 from navcore.imu_models import IMU_MODELS, ImuModel, ImuName
+from navcore.integrity.budget import Budget
+from navcore.integrity.hypotheses import HYPOTHESES
+
+PROFILE_RISKS = {"standard": 1e-7, "strict": 1e-8}
 
 Length: TypeAlias = Annotated[float, Meta(ge=-30.0, le=30.0)]
 Offset: TypeAlias = tuple[Length, Length, Length]  # from the IMU, forward-left-up
@@ -75,6 +79,26 @@ class IntegritySettings(Section, frozen=True, kw_only=True):
     risk: Annotated[float, Meta(ge=1e-15, le=0.1)] | None = None
     alert_limit_along_m: Noise | None = None
     alert_limit_cross_m: Noise | None = None
+    level: Literal["fault_free", "fault_tolerant"] = "fault_free"  # that decides the status
+    window_s: Annotated[float, Meta(ge=1.0, le=60.0)] = 5.0  # that a source is left out, at least
+    longest_fault_s: Annotated[float, Meta(ge=1.0, le=3600.0)] = 30.0  # then a source is believed
+    priors: dict[str, Annotated[float, Meta(ge=0.0, le=0.1)]] = {}  # by the hypothesis's name
+
+    def __post_init__(self) -> None:
+        names = [hypothesis.name for hypothesis in HYPOTHESES]
+        if unknown := sorted(self.priors.keys() - names):
+            raise ValueError(f"priors has no key {unknown[0]}: its keys are {', '.join(names)}")
+        if self.is_fault_tolerant:
+            Budget.of(self.whole_risk, self.priors)
+
+    @property
+    def is_fault_tolerant(self) -> bool:
+        return self.level == "fault_tolerant"
+
+    @property
+    def whole_risk(self) -> float:
+        """Of the fault-tolerant level, at each tick."""
+        return self.risk or PROFILE_RISKS[self.profile]
 
 
 class OutputSettings(Section, frozen=True, kw_only=True):

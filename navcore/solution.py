@@ -58,6 +58,9 @@ class Solution(Struct, frozen=True, kw_only=True, gc=False):
     pl_cross_m: float
     status: Status
     events: tuple[Event, ...] = ()
+    # While the fault-tolerant levels decide the status; otherwise None.
+    pl_fault_free_along_m: float | None = None
+    pl_fault_free_cross_m: float | None = None
 
     @classmethod
     def unknown(cls, time_s: float) -> Self:

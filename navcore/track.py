@@ -6,30 +6,34 @@ from typing import Self
 from msgspec import Struct
 from msgspec.structs import replace
 
-from cython_ext.filter import Filter
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
-from navcore.aiding.aid import SECOND_US, Aid, period_us, widen_axes
+from navcore.aiding.aid import SECOND_US, Aid, hold_us, period_us, widen_axes
 from navcore.aiding.constraints import Constraints
+from navcore.aiding.contest import Contest
 from navcore.aiding.gnss import GnssPosition
 from navcore.aiding.gnss_velocity import GnssVelocity
 from navcore.aiding.standstill import RATE_WINDOW_US, Standstill, StandstillRate
-from navcore.aiding.stop_detector import StopDetector
+from navcore.aiding.stop_detector import FASTEST_CREEP_MPS, StopDetector
 from navcore.aiding.wheels import Wheels
 from navcore.imu_window import ImuWindow
+from navcore.integrity.bank import Bank, Role
+from navcore.integrity.hypotheses import RECEIVER, Hypothesis
+from navcore.integrity.monitor import Alarm
 from navcore.measurements import Aiding, GnssFix
 from navcore.settings import Settings
 from navcore.solution import AidRecord
 
 LOST_ATTITUDE_RAD = math.radians(12.0)  # beyond it, the linear error model does not hold
 UNKNOWN_ACC_MPS2 = 3.0
+GAP_MEMORY_US = 5 * SECOND_US  # a tilt takes this long to show in the position
 _ATTITUDE = range(Index.ATTITUDE, Index.ATTITUDE + 3)
 
 
 class Track(Struct, kw_only=True):
     settings: Settings
     imu: ImuBuffer
-    ekf: Filter
+    ekf: Bank
     gnss: GnssPosition
     gnss_velocity: GnssVelocity
     wheels: Wheels
@@ -38,6 +42,8 @@ class Track(Struct, kw_only=True):
     standstill_rate: StandstillRate
     stop: StopDetector
     has_lost_attitude: bool = False
+    spread_m: float = 0.0  # how far away another explanation that still stands puts the vehicle
+    dispute: Alarm | None = None  # which one
 
     @classmethod
     def new(cls, settings: Settings, imu: ImuBuffer) -> Self:
@@ -48,7 +54,11 @@ class Track(Struct, kw_only=True):
             settings=settings,
             imu=imu,
             ekf=_inertial_filter(settings),
-            gnss=GnssPosition(settings=settings, period_us=period_us(rates.gnss_hz)),
+            gnss=GnssPosition(
+                settings=settings,
+                period_us=period_us(rates.gnss_hz),
+                contest=Contest(hold_us=hold_us(settings)),
+            ),
             gnss_velocity=GnssVelocity(settings=settings, period_us=period_us(rates.gnss_hz)),
             wheels=Wheels(settings=settings, period_us=period_us(rates.wheels_hz)),
             constraints=Constraints(settings=settings, period_us=vehicle_period_us),
@@ -72,7 +82,7 @@ class Track(Struct, kw_only=True):
             settings=self.settings,
             imu=self.imu,
             ekf=self.ekf.copy(),
-            gnss=replace(self.gnss),
+            gnss=self.gnss.copy(),
             gnss_velocity=replace(self.gnss_velocity),
             wheels=replace(self.wheels),
             constraints=replace(self.constraints),
@@ -80,6 +90,8 @@ class Track(Struct, kw_only=True):
             standstill_rate=replace(self.standstill_rate),
             stop=replace(self.stop),
             has_lost_attitude=self.has_lost_attitude,
+            spread_m=self.spread_m,
+            dispute=self.dispute,
         )
 
     def fuse(self, measurement: Aiding, time_us: int, records: list[AidRecord]) -> None:
@@ -89,14 +101,30 @@ class Track(Struct, kw_only=True):
                 self.wheels.fuse(self.ekf, measurement, self.gnss.is_anchored(time_us), records)
         else:
             self._fuse_fix(measurement, time_us, records)
+        self._take_stock(time_us)
 
     def _fuse_fix(self, fix: GnssFix, time_us: int, records: list[AidRecord]) -> None:
-        if self.gnss.wants(fix, time_us):
+        is_backed = self.wheels.is_in_use(time_us)
+        if self.gnss.hear(fix, time_us):
             self.ekf.advance(self.imu, time_us)
-            self.gnss.fuse(self.ekf, fix, records)
-        if self.gnss_velocity.wants(fix, time_us):
+            if self.gnss.contest.runs and self._is_imu_in_doubt(time_us):
+                self.gnss.contest.distrust()
+                self.ekf.demote(Role.BOUND)  # the branches lean on it more than the filter does
+            hidden_mps = FASTEST_CREEP_MPS if self.standstill.is_in_use(time_us) else math.inf
+            self.gnss.fuse(self.ekf, fix, 0.0 if is_backed else hidden_mps, records)
+        if self.gnss_velocity.wants(fix, time_us) and not self.gnss.is_suspect(time_us):
             self.ekf.advance(self.imu, time_us)
-            self.gnss_velocity.fuse(self.ekf, fix, self.gnss.is_anchored(time_us), records)
+            self.gnss_velocity.fuse(
+                self.ekf, fix, is_backed or self.gnss.is_anchored(time_us), records
+            )
+
+    def _is_imu_in_doubt(self, time_us: int) -> bool:
+        """After a gap in its samples, or when the vehicle sides with fixes that slide away."""
+        rejected_us = max(self.wheels.rejected_us, self.constraints.rejected_us)
+        if self.gnss.drift_mps and time_us - rejected_us <= SECOND_US:
+            return True
+        covered_s = ImuWindow.of(self.imu, time_us - GAP_MEMORY_US, time_us).covered_s
+        return covered_s < GAP_MEMORY_US / SECOND_US - 2.0 * self.settings.imu.stale_after_s
 
     def step(self, time_us: int, records: list[AidRecord]) -> None:
         """Apply what is known of any vehicle without measuring it."""
@@ -112,18 +140,52 @@ class Track(Struct, kw_only=True):
             self._stand(time_us, records)
         elif vehicle.constraints:
             self.constraints.fuse(ekf, self.gnss.is_anchored(time_us), records)
+        if found := ekf.separated(self.settings.output_offset_m):
+            self._exclude(*found)
+        self.gnss.contest.forget(time_us)
+        self._take_stock(time_us)
+
+    def end_probation(self) -> None:
+        self.gnss.contest.formers = ()
+        self._take_stock(self.ekf.time_us)
+
+    def _exclude(self, hypothesis: Hypothesis, gap_m: float) -> None:
+        cause = "it draws the position away from the other sensors"
+        if hypothesis is RECEIVER:
+            self.gnss.take_back(self.ekf, cause)
+            return
+        self.ekf.take_back(hypothesis, Role.WITNESS)
+        for aid in self.aids:
+            if hypothesis in aid.faults and aid.is_in_use(self.ekf.time_us):
+                aid.exclude(self.ekf, cause)
+                aid.strayed_m += gap_m
+
+    def _take_stock(self, time_us: int) -> None:
+        """Find the farthest explanation that still stands."""
+        gnss, spreads = self.gnss, []
+        if gnss.contest.runs:
+            spreads.append((gnss.contest.rival_m(), "gnss", "RTK fixes contradict the position"))
+        if gnss.contest.formers:
+            spreads.append((gnss.contest.former_m(time_us), "gnss", "the fixes are on probation"))
+        for aid in (self.wheels, self.constraints, self.standstill):
+            if gnss.fixed_us == time_us:
+                aid.strayed_m = 0.0
+            elif aid.strayed_m and not gnss.refutes(aid, time_us):
+                spreads.append((aid.strayed_m, aid.source, "it contradicts the IMU"))
+        self.spread_m, source, cause = max(spreads, default=(0.0, "", ""))
+        self.dispute = (source, cause) if self.spread_m else None
 
     def _stand(self, time_us: int, records: list[AidRecord]) -> None:
         start_us, rate = time_us - RATE_WINDOW_US, self.standstill_rate
-        if not self.standstill.fuse(self.ekf, records):
+        if not self.standstill.fuse(self.ekf, self.gnss.is_anchored(time_us), records):
             self.stop.interrupt(self.ekf)
         elif time_us >= rate.due_us and start_us >= self.stop.steady_since_us:
             rate.fuse(self.ekf, ImuWindow.of(self.imu, start_us, time_us), records)
 
 
-def _inertial_filter(settings: Settings) -> Filter:
+def _inertial_filter(settings: Settings) -> Bank:
     model = settings.imu.figures
-    ekf = Filter(
+    ekf = Bank(
         period_us(settings.rates.ins_hz),
         model.acc_noise,
         model.gyro_noise,

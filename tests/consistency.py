@@ -104,18 +104,20 @@ def study(name, runs=RUNS):
             samples.setdefault(statistic, {}).setdefault(time_s, []).append((value, degrees))
 
     for seed in range(runs):
-        drive, records, solutions = simulate(scenario, seed), [], []
+        drive, records, solutions, spreads_m = simulate(scenario, seed), [], [], []
         navigator = Navigator(with_settings(drive.settings, **sections), on_record=records.append)
         for measurement in drive.measurements():
             for solution in navigator.feed(measurement):
                 solutions.append(solution)
-                time_s = elapsed_s(solution)
+                time_s, track = elapsed_s(solution), navigator._scheduler.estimator.track
+                if solution.status != "aligning":
+                    spreads_m.append([track.spread_m])
                 if name == "matched" and time_s % 1.0 == 0.0 and time_s >= FIRST_EPOCH_S:
-                    ekf = navigator._scheduler.estimator.track.ekf
-                    add("NEES, 15 states", time_s, _state_nees(ekf, drive), 15)
+                    add("NEES, 15 states", time_s, _state_nees(track.ekf, drive), 15)
         run = Run(drive, solutions, records, navigator.finish())
-        worst = max(worst, np.max(np.abs(run.error_m) / run.level_m))
-        squares = np.sum((5.0 * run.error_m / run.level_m) ** 2, axis=1)
+        level_m = run.level_m - spreads_m  # the covariance's own, without a probation's margin
+        worst = max(worst, np.max(np.abs(run.error_m) / level_m))
+        squares = np.sum((5.0 * run.error_m / level_m) ** 2, axis=1)
         for time_s, square in zip(run.time_s[::5], squares[::5], strict=True):
             add("NEES, along and across", round(time_s * 4.0) / 4.0, square, 2)
         for record in records:

@@ -29,12 +29,14 @@ _SOLUTION_DECIMALS = {
     **dict.fromkeys(("sigma_along_m", "sigma_cross_m", "pl_along_m", "pl_cross_m"), 5),
 }
 SOLUTION_COLUMNS = (*_SOLUTION_DECIMALS, "status")
+FAULT_FREE_COLUMNS = ("pl_fault_free_along_m", "pl_fault_free_cross_m")
 EVENT_COLUMNS = ("time_s", "event", "source", "cause")
 INNOVATION_COLUMNS = (
     *("time_s", "source", "verdict", "nis", "test_ratio"),
     *(f"{name}_{row}" for name in ("innovation", "sigma") for row in (1, 2, 3)),
 )
 _SOLUTION_CELLS = bytes(_SOLUTION_DECIMALS.values())
+_LEVEL_CELLS = _SOLUTION_CELLS[-2:]
 _STATUS_ENDS = {status: f",{status}\n" for status in Status}
 _UNUSED_ROWS = (math.nan,) * 3
 _TIME_CELL, _RECORD_CELLS = bytes([6]), bytes([3, 4, *[6] * 6])
@@ -43,12 +45,14 @@ _TIME_CELL, _RECORD_CELLS = bytes([6]), bytes([3, 4, *[6] * 6])
 class ResultsWriter:
     """Streams rows to disk. The summary comes last, so a folder without one is unfinished."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, both_levels: bool = False) -> None:
+        self._folder, self._both_levels = folder, both_levels
         self._files = ExitStack()
         folder.mkdir(parents=True, exist_ok=True)
         (folder / SUMMARY_FILE).unlink(missing_ok=True)
-        self._solutions = self._begin(SOLUTION_FILE, SOLUTION_COLUMNS)
+        self._solutions = self._begin(
+            SOLUTION_FILE, SOLUTION_COLUMNS + FAULT_FREE_COLUMNS * both_levels
+        )
         self._innovations = self._begin(INNOVATIONS_FILE, INNOVATION_COLUMNS)
         self._event_file = self._begin(EVENTS_FILE, EVENT_COLUMNS)
         self._events = csv.writer(self._event_file, lineterminator="\n")
@@ -79,7 +83,11 @@ class ResultsWriter:
             s.roll_deg, s.pitch_deg, s.heading_deg,
             s.sigma_along_m, s.sigma_cross_m, s.pl_along_m, s.pl_cross_m,
         )  # fmt: skip
-        self._solutions.write(fixed_point_cells(numbers, _SOLUTION_CELLS) + _STATUS_ENDS[s.status])
+        end = _STATUS_ENDS[s.status]
+        if self._both_levels:
+            levels_m = (s.pl_fault_free_along_m or math.inf, s.pl_fault_free_cross_m or math.inf)
+            end = f",{s.status},{fixed_point_cells(levels_m, _LEVEL_CELLS)}\n"
+        self._solutions.write(fixed_point_cells(numbers, _SOLUTION_CELLS) + end)
         for event in s.events:
             self._events.writerow((f"{event.time_s:.6f}", event.event, event.source, event.cause))
 

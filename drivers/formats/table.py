@@ -167,12 +167,13 @@ def open_table(path: Path, required: Collection[str]) -> Iterator[Table]:
 
 
 def read_columns(
-    path: Path, numbers: Sequence[str], words: Sequence[str] = ()
+    path: Path, numbers: Sequence[str], words: Sequence[str] = (), optional: Sequence[str] = ()
 ) -> tuple[dict[str, list[float]], dict[str, list[str]]]:
     """Read whole columns. An empty cell is NaN; a cell that is not a number is an error."""
     number_columns: dict[str, list[float]] = {name: [] for name in numbers}
     word_columns: dict[str, list[str]] = {name: [] for name in words}
     with open_table(path, (*numbers, *words)) as table:
+        number_columns |= {name: [] for name in optional if table.has(name)}
         for block in table:
             for name, column in number_columns.items():
                 column += block.optional_numbers(name, math.nan)

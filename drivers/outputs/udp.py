@@ -52,6 +52,8 @@ class UdpSender:
     def _message(self, solution: Solution, monotonic_s: float) -> dict[str, object]:
         fields = msgspec.structs.asdict(solution)
         fields["vel_e_mps"], fields["vel_n_mps"], fields["vel_u_mps"] = fields.pop("vel_enu_mps")
+        if solution.pl_fault_free_along_m is None:
+            del fields["pl_fault_free_along_m"], fields["pl_fault_free_cross_m"]
         return {
             "version": FORMAT_VERSION,
             "run": self._run,

@@ -11,7 +11,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.formats.drive import POSITION_COLUMNS
-from drivers.formats.results import SOLUTION_FILE, SUMMARY_FILE, read_summary
+from drivers.formats.results import FAULT_FREE_COLUMNS, SOLUTION_FILE, SUMMARY_FILE, read_summary
 from drivers.formats.table import read_columns
 from hil.evaluation.arrays import Floats, Mask, share
 from hil.withholding import Withholding
@@ -50,6 +50,7 @@ class Run:
     height_m: Floats
     heading_deg: Floats
     level_m: Floats  # (2, n): along, then cross
+    fault_free_level_m: Floats | None = None  # likewise, if the other is fault-tolerant
     ok: Mask
     alert: Mask
 
@@ -120,7 +121,7 @@ def read_run(folder: Path) -> Run:
     summary = _read_run_summary(folder)
     path = folder / SOLUTION_FILE
     names = (*POSITION_COLUMNS, "heading_deg", "pl_along_m", "pl_cross_m")
-    numbers, words = read_columns(path, names, ("status",))
+    numbers, words = read_columns(path, names, ("status",), FAULT_FREE_COLUMNS)
     columns, status = as_arrays(numbers), np.array(words["status"], dtype=object)
     if 0 < (first := summary.untimed_rows) < status.size:
         columns, status = {name: cells[first:] for name, cells in columns.items()}, status[first:]
@@ -133,8 +134,10 @@ def read_run(folder: Path) -> Run:
             row = sound.argmin() + 1
             raise InputError(f"{path}, data row {row}: {fault}. Replay the drive again.")
     level_m = np.stack([columns.pop("pl_along_m"), columns.pop("pl_cross_m")])
+    fault_free_m = [columns.pop(name) for name in FAULT_FREE_COLUMNS if name in columns]
     return Run(
         path=path,
+        fault_free_level_m=np.stack(fault_free_m) if len(fault_free_m) == 2 else None,
         summary=summary,
         level_m=np.where(np.isnan(level_m), np.inf, level_m),
         ok=status == Status.OK.value,

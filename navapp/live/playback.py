@@ -25,7 +25,10 @@ def play_back(path: Path, folder: Path, on_tick: Callable[[float], None]) -> Rep
     with Recording(path) as recording:
         setup = Setup.recorded(recording.documents, str(path))
         backdater = Backdater(setup.config.rates.ins_hz)
-        with staged(folder, SUMMARY_FILE, (REPORT_FILE,)) as stage, ResultsWriter(stage) as results:
+        with (
+            staged(folder, SUMMARY_FILE, (REPORT_FILE,)) as stage,
+            ResultsWriter(stage, setup.config.integrity.is_fault_tolerant) as results,
+        ):
             (stage / RESOLVED_CONFIG_FILE).write_text(setup.config_text, encoding="utf-8")
             pipeline = Pipeline(setup, results.write_record)
             for item in _inputs(recording, pipeline.ticker):

@@ -63,7 +63,8 @@ class LiveResults(Worker[Solution | AidRecord]):
 
     def begin(self, files: ExitStack) -> None:
         (self._folder / RESOLVED_CONFIG_FILE).write_text(self._setup.config_text, encoding="utf-8")
-        self._writer = files.enter_context(ResultsWriter(self._folder))
+        both_levels = self._setup.config.integrity.is_fault_tolerant
+        self._writer = files.enter_context(ResultsWriter(self._folder, both_levels))
 
     def work(self, batch: list[Solution | AidRecord]) -> None:
         for item in batch:

@@ -32,9 +32,11 @@ def timeline(run: Run, comparison: Comparison | None, stretches: Sequence[Stretc
             for number, stretch in reversed(list(enumerate(stretches[:LISTED], 1))):
                 chart.label(stretch.start_s, y.high, str(number), css=f"pin {stretch.css}")
         figures.append(chart.html(name, f"{name}: error and protection level", "timeline"))
+    has_both = run.fault_free_level_m is not None
     keys = {
         "dots error": ("error", comparison is not None),
-        "line ok": ("protection level", True),
+        "line ok": ("fault-tolerant level" if has_both else "protection level", True),
+        "line fault-free": ("fault-free level", has_both),
         "rule": ("alert limit", True),
         "large hazard": ("hazardous epoch", comparison and comparison.hazardous.any()),
         "band alert": ("alert", run.alert.any()),
@@ -51,6 +53,9 @@ def _chart(run: Run, comparison: Comparison | None, axis: int, x: Axis, y: Axis)
     if comparison:
         chart.dots(comparison.time_s, comparison.error_m[axis], "error")
     chart.shape([x.low, x.high], [run.limit_m[axis, 0]] * 2, "rule")
+    if run.fault_free_level_m is not None:
+        level_m = run.fault_free_level_m[axis]
+        chart.line(run.time_s, level_m, "fault-free", np.isfinite(level_m), run.after_hole)
     chart.line(run.time_s, run.level_m[axis], "ok", run.aligned, run.after_hole)
     if comparison:
         error_m, hazardous = comparison.error_m[axis], comparison.hazardous[axis]

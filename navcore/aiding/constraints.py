@@ -7,8 +7,10 @@ from cython_ext import models, outputs
 from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.update import Observation
-from navcore.aiding.aid import Aid, doubt_velocity
+from navcore.aiding.aid import DOUBT_VELOCITY, Aid, Recovery
 from navcore.gauss_markov import drifting_time_constant_s
+from navcore.integrity.bank import Bank
+from navcore.integrity.hypotheses import CARRIED, Hypothesis
 from navcore.solution import AidRecord
 
 SLIP_RAD_PER_MPS2 = 0.005  # tyres need a slip angle to corner: about 3 degrees for each g
@@ -19,6 +21,8 @@ RECOVERY_MOUNT_RAD = math.radians(5.0)
 
 class Constraints(Aid, kw_only=True):
     source: ClassVar[str] = "constraints"
+    faults: ClassVar[tuple[Hypothesis, ...]] = (CARRIED,)
+    lasting_sigmas: ClassVar[float] = 1.5  # slip lasts as long as the bend or the camber
 
     def start(self, ekf: Filter) -> None:
         vehicle = self.settings.vehicle
@@ -29,7 +33,7 @@ class Constraints(Aid, kw_only=True):
         ekf.reset(Index.AXLE_SHIFT, vehicle.rear_axle_sigma_m)
         ekf.reset(Index.SQUAT, SQUAT_SIGMA_RAD_PER_MPS2)
 
-    def fuse(self, ekf: Filter, anchored: bool, records: list[AidRecord]) -> None:
+    def fuse(self, ekf: Bank, anchored: bool, records: list[AidRecord]) -> None:
         vehicle = self.settings.vehicle
         speed_mps, _, _ = outputs.motion(ekf, vehicle.rear_axle_m)
         sigma_mps = vehicle.constraint_sigma_mps
@@ -37,7 +41,7 @@ class Constraints(Aid, kw_only=True):
         observation = models.constraints(
             ekf, vehicle.rear_axle_m, speed_mps, math.hypot(sigma_mps, slip_mps), sigma_mps
         )
-        self.offer(ekf, observation, records, _doubt_mounting if anchored else doubt_velocity)
+        self.offer(ekf, observation, records, _DOUBT_MOUNTING if anchored else DOUBT_VELOCITY)
 
 
 def _start_angle(ekf: Filter, index: Index, angle_rad: float, sigma_rad: float) -> None:
@@ -52,3 +56,6 @@ def _start_angle(ekf: Filter, index: Index, angle_rad: float, sigma_rad: float) 
 def _doubt_mounting(ekf: Filter, observation: Observation) -> None:
     ekf.widen(Index.MOUNT_PITCH, RECOVERY_MOUNT_RAD)
     ekf.widen(Index.MOUNT_YAW, RECOVERY_MOUNT_RAD)
+
+
+_DOUBT_MOUNTING = Recovery(_doubt_mounting, is_patient=True)

@@ -1,59 +1,74 @@
 """GNSS position: which fixes to use, and what to do when they contradict the filter."""
 
 import math
-from typing import ClassVar
+from typing import ClassVar, Self
+
+from msgspec.structs import replace
 
 from cython_ext import outputs
+from cython_ext.earth import offset_enu_m
 from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.update import Observation
-from navcore.aiding.aid import NEVER_US, SECOND_US, Aid, passes_gate, widen_axes
-from navcore.aiding.fix_run import NEAR_M, FixRun, evidence_of
+from navcore.aiding.aid import (
+    EXCLUDED_AFTER_US,
+    FAILS_GATE,
+    NEVER_US,
+    SECOND_US,
+    Aid,
+    Recovery,
+    passes_gate,
+    widen_axes,
+)
+from navcore.aiding.contest import NEAR_M, Contest
+from navcore.aiding.fix_run import ADOPTED_US, FixRun, Sighting, Slack, Standing, level_m, size_m
 from navcore.aiding.gnss_errors import believed_sigma_m, observe_position, start_lasting_errors
+from navcore.aiding.imu_doubt import adapt_noise, doubt_attitude, doubt_calibration
+from navcore.integrity.bank import Bank, Role
+from navcore.integrity.hypotheses import RECEIVER, Hypothesis
 from navcore.measurements import Fix, GnssFix
 from navcore.solution import AidRecord, Verdict
 
 PREFER_FIXED_US = SECOND_US  # so soon after an RTK fix, a lesser one would only take its turn
 ANCHORED_US = 5 * SECOND_US // 2
 WIDE_SIGMA_M = 0.08  # above it, the gate admits a wrong fix that would matter
-SHARPER_SHARE = 0.25
+# A lesser fix may overrule a position whose sigma is this share of its own.
+SHARPER_SHARE, VOUCHED_SHARE = 0.25, 2.0  # the second, if that descends from trusted RTK fixes
+REACH_SIGMAS = 5.0
 
-PROBATION_US = SECOND_US // 2
+DRIFT_US = SECOND_US // 2
+LEAST_RIVAL_US, MOST_RIVAL_US = SECOND_US, 4 * SECOND_US
 CONFIRMED_US = 3 * SECOND_US  # after a jump, as much again for each one that came before
 MOST_JUMPS, FORGIVEN_US = 10, 60 * SECOND_US
-LEAST_RIVAL_US, MOST_RIVAL_US = 2 * SECOND_US, 12 * SECOND_US
 DIVERGED_MPS = 1.0
-TILT_RAD_PER_DRIFT_MPS = 0.05  # the tilt that builds up such a drift in two seconds
-
-# While RTK innovations are too large for the IMU's stated noise, that noise is scaled up.
-NOISY_NIS_PER_ROW, NOISE_GAIN = 1.15, 0.05
-DRIFT_NOISE_FACTOR, MOST_NOISE_FACTOR = 4.0, 1000.0
+DOPPLER_DECIDES_MPS = 0.3
 
 
 class GnssPosition(Aid, kw_only=True):
-    """When RTK fixes and the filter disagree, the side with the longer run of evidence wins.
-
-    Until that is settled, and a jump is confirmed, the position is in doubt.
-    """
-
     source: ClassVar[str] = "gnss"
-    patience_us: ClassVar[int] = 20 * SECOND_US
+    faults: ClassVar[tuple[Hypothesis, ...]] = (RECEIVER,)
+    takes_back: ClassVar[bool] = False  # lesser fixes are often excluded, and weigh little
 
+    contest: Contest
     log_likelihood: float = 0.0
     fixed_us: int = NEVER_US  # the latest RTK fix that was used
-    support_us: int = 0  # how long RTK fixes have passed a narrow gate
-    rival: FixRun = FixRun()
-    doubt: str | None = None
+    latest: GnssFix | None = None
+    cadence_s: float = math.inf  # between the receiver's fixes
+    interval_s: float = math.inf
+    repeats: bool = False
     has_jumped: bool = False  # and the new position is not confirmed yet
     jumps: int = 0  # lately
     has_diverged: bool = False  # more than the position is wrong
 
+    def copy(self) -> Self:
+        return replace(self, contest=replace(self.contest))
+
     def start(self, ekf: Filter) -> None:
         start_lasting_errors(ekf)
 
-    def begin_with(self, ekf: Filter, fix: GnssFix) -> None:
+    def begin_with(self, ekf: Bank, fix: GnssFix) -> None:
         """Take a first position on trust."""
-        self.offer(ekf, observe_position(ekf, fix, self.settings.gnss), [])
+        self.force(ekf, observe_position(ekf, fix, self.settings.gnss))
         if fix.fix == Fix.FIXED:
             self.fixed_us = ekf.time_us
 
@@ -61,85 +76,195 @@ class GnssPosition(Aid, kw_only=True):
         """Whether RTK fixes vouch for the filter's position and velocity just now."""
         return time_us - self.fixed_us <= ANCHORED_US
 
-    def wants(self, fix: GnssFix, time_us: int) -> bool:
-        outranked = fix.fix != Fix.FIXED and time_us - self.fixed_us < PREFER_FIXED_US
-        return time_us >= self.due_us and not outranked
+    def refutes(self, aid: Aid, time_us: int) -> bool:
+        """Whether fixes have sided with the filter since that source began to disagree."""
+        is_settled = self.is_anchored(time_us) and not self.contest.runs
+        return is_settled and aid.first_rejected_us <= self.fixed_us
 
-    def fuse(self, ekf: Filter, fix: GnssFix, records: list[AidRecord]) -> None:
-        observation = observe_position(ekf, fix, self.settings.gnss)
+    def is_suspect(self, time_us: int) -> bool:
+        """Whether the receiver keeps giving fixes that are known to be wrong."""
+        return any(
+            run.is_proven_wrong and time_us - run.last.time_us <= ANCHORED_US
+            for run in self.contest.runs
+        )
+
+    @property
+    def drift_mps(self) -> float:
+        runs = self.contest.runs
+        return runs[0].drift_mps if runs and runs[0].is_drift else 0.0
+
+    def hear(self, fix: GnssFix, time_us: int) -> bool:
+        """Note a fix, and say whether it is worth testing."""
+        if before := self.latest:
+            interval_s = fix.time_s - before.time_s
+            self.cadence_s, self.interval_s = min(interval_s, self.interval_s), interval_s
+            self.repeats = fix.lat_deg == before.lat_deg and fix.lon_deg == before.lon_deg
+        self.latest = fix
+        if time_us < self.due_us:
+            return False
+        return fix.fix == Fix.FIXED or not (
+            time_us - self.fixed_us < PREFER_FIXED_US or self.is_suspect(time_us)
+        )
+
+    def observe(self, ekf: Filter, fix: GnssFix) -> Observation:
+        return observe_position(ekf, fix, self.settings.gnss)
+
+    def fuse(self, ekf: Bank, fix: GnssFix, hidden_mps: float, records: list[AidRecord]) -> None:
+        """`hidden_mps` is the fastest drift that the vehicle's own sensors would not show."""
+        observation = self.observe(ekf, fix)
         if fix.fix == Fix.FIXED:
-            self._fuse_fixed(ekf, observation, records)
+            self._fuse_fixed(ekf, fix, observation, hidden_mps, records)
         else:
-            may_overrule = self.rejected_for_us > 0 and self._is_no_sharper_than(ekf, fix)
-            self.offer(ekf, observation, records, self._jump if may_overrule else None)
+            self.offer(ekf, observation, records, self._lesser_recovery(ekf, fix, observation))
         self.log_likelihood += observation.log_likelihood
 
-    def _is_no_sharper_than(self, ekf: Filter, fix: GnssFix) -> bool:
+    def _lesser_recovery(
+        self, ekf: Filter, fix: GnssFix, observation: Observation
+    ) -> Recovery | None:
         """A lesser fix can be metres off for minutes, so it never overrules a sharp position."""
+        if not self.exclusion:
+            return None
+        if passes_gate(ekf, observation):
+            self.first_rejected_us = NEVER_US
+            return None
         gnss = self.settings.gnss
         *_, along_m, cross_m = outputs.pose(ekf, gnss.lever_arm_m)
-        return min(along_m, cross_m) >= SHARPER_SHARE * believed_sigma_m(fix, gnss)[0]
+        share = SHARPER_SHARE if self.contest.vouched_m == math.inf else VOUCHED_SHARE
+        if min(along_m, cross_m) < share * believed_sigma_m(fix, gnss)[0]:
+            return None
+        return Recovery(self._jump_blindly, is_patient=True)
 
-    def _fuse_fixed(self, ekf: Filter, observation: Observation, records: list[AidRecord]) -> None:
+    def _fuse_fixed(
+        self,
+        ekf: Bank,
+        fix: GnssFix,
+        observation: Observation,
+        hidden_mps: float,
+        records: list[AidRecord],
+    ) -> None:
+        time_us, contest = ekf.time_us, self.contest
+        is_routine = not contest.runs and self.is_anchored(time_us)
+        if is_routine and self._use(ekf, observation, records):
+            return
+        passes = passes_gate(ekf, observation)
+        sigma_m, miss_m = max(observation.sigma[:2]), observation.innovation
+        is_sharp = is_routine or sigma_m <= WIDE_SIGMA_M
         velocity_sigma_mps = max(ekf.sigma(Index.VELOCITY), ekf.sigma(Index.VELOCITY + 1))
-        self.rival = self.rival.extended(ekf.time_us, observation.innovation, velocity_sigma_mps)
-        unchecked = False
-        if not self.is_anchored(ekf.time_us):
-            passes = passes_gate(ekf, observation)
-            unchecked = max(observation.sigma[:2]) > WIDE_SIGMA_M
-            if unchecked and not self.doubt:  # a dispute begun under a narrow gate keeps its odds
-                self.support_us = 0
-            if unchecked and passes and self.rival.evidence_us < PROBATION_US:
-                return  # where the filter cannot check a returning fix, the fixes after it must
-        if self.offer(ekf, observation, records, self._jump):
-            self._note_used(ekf, records[-1], unchecked)
+        slack = Slack(believed_sigma_m(fix, self.settings.gnss)[0], velocity_sigma_mps)
+        now = Sighting.of(ekf, miss_m)
+        contest.end_if_undone(now)
+        run = contest.find(now, slack, passes)
+        is_near = run is not None and max(level_m(run.first.miss_m), level_m(miss_m)) <= NEAR_M
+        if passes and run and run.standing is Standing.DENIED and is_near and run.evidence_us:
+            contest.tolerate(run)
+            widen_axes(ekf, Index.POSITION, size_m(miss_m))  # or the step would pass for a velocity
+            observation = self.observe(ekf, fix)
+            self._use(ekf, observation, records)
+            return
+        if passes and is_sharp and (not run or is_near or run.standing is not Standing.DENIED):
+            self._use(ekf, observation, records)
+            return
+
+        worth_us = round(min(self.cadence_s, 2.0) * SECOND_US)
+        if run:
+            run = contest.extend(run, now, slack, worth_us)
         else:
-            self._note_rejected()
+            run = contest.begin(now, sigma_m, passes, is_sharp, worth_us)
+        if passes and run.standing is not Standing.DENIED and not run.is_drift:
+            if run.evidence_us >= ADOPTED_US:
+                self._adopt(ekf, run, observation, records)
+            return
 
-    def _note_used(self, ekf: Filter, record: AidRecord, unchecked: bool) -> None:
-        if unchecked:
-            self.support_us = 0
-        elif record.verdict is Verdict.USED:
-            self.support_us += evidence_of(ekf.time_us - self.fixed_us)
-            _scale_noise(ekf, math.exp(NOISE_GAIN * (record.nis / 3.0 - NOISY_NIS_PER_ROW)))
-        self.fixed_us, self.rival = ekf.time_us, FixRun()
-        if not self.has_jumped or self.support_us >= CONFIRMED_US * min(self.jumps, MOST_JUMPS):
-            self.doubt, self.has_jumped = None, False
-        if self.support_us >= FORGIVEN_US:
+        record = self.record(time_us, observation, Verdict.REJECTED)
+        self.rejected_us = time_us
+        refused_us = contest.refuse(time_us)
+        is_backed = run.drift_mps >= hidden_mps or self.repeats or _doppler_backs(ekf, fix, run)
+        if refused_us >= self.hold_us or self._wins(run, is_backed):
+            self._concede(ekf, fix, run, REACH_SIGMAS * sigma_m)
+            record = replace(record, verdict=Verdict.FORCED)
+        elif refused_us >= EXCLUDED_AFTER_US:
+            self.exclusion = self.exclusion or FAILS_GATE
+        records.append(record)
+
+    def _use(self, ekf: Bank, observation: Observation, records: list[AidRecord]) -> bool:
+        time_us, contest = ekf.time_us, self.contest
+        if not self.force(ekf, observation):
+            return False
+        records.append(self.record(time_us, observation, Verdict.USED))
+        adapt_noise(ekf, observation.nis / 3.0)
+        longest_us = max(self.cadence_s * SECOND_US, 1.25 * self.period_us)
+        contest.confirm(time_us, round(min(time_us - self.fixed_us, longest_us, ANCHORED_US)))
+        self.fixed_us = time_us
+        if contest.support_us >= CONFIRMED_US * min(self.jumps, MOST_JUMPS):
+            self.has_jumped = False
+        if contest.support_us >= FORGIVEN_US:
             self.jumps = 0
+        return True
 
-    def _note_rejected(self) -> None:
-        """One fix that leaps away does not shake a position that many have confirmed."""
-        is_stray = self.rejected_for_us == 0 and self.rival.first_miss_m > NEAR_M
-        if not (is_stray and self.support_us >= CONFIRMED_US and self.jumps == 0):
-            self.doubt = self.doubt or "RTK fixes contradict the position"
+    def _adopt(
+        self, ekf: Bank, run: FixRun, observation: Observation, records: list[AidRecord]
+    ) -> None:
+        self.force(ekf, observation)
+        ekf.demote(Role.REFUGE, RECEIVER)  # probation judges these fixes, and the level keeps both
+        records.append(self.record(ekf.time_us, observation, Verdict.USED))
+        self.contest.adopt(run, observation, REACH_SIGMAS * max(observation.sigma[:2]))
+        self.fixed_us = ekf.time_us
 
-    def inherit(self, failed: "GnssPosition") -> None:
-        """A wrong set-up fails again and again, and must not look well in between."""
-        self.jumps, self.has_jumped, self.doubt = failed.jumps, failed.has_jumped, None
-        if self.has_jumped:
-            self.doubt = failed.doubt
+    def _wins(self, run: FixRun, is_backed: bool) -> bool:
+        if run.is_drift and not is_backed:
+            return run.evidence_us >= DRIFT_US
+        if run.standing is Standing.DENIED:
+            return run.last.time_us - run.first.time_us >= self.hold_us
+        needed_us = max(self.contest.support_us, LEAST_RIVAL_US + self.contest.handicap_us(run))
+        return run.evidence_us >= min(needed_us, MOST_RIVAL_US)
 
-    def is_locked_out(self) -> bool:
-        needed_us = min(max(self.support_us, LEAST_RIVAL_US), MOST_RIVAL_US)
-        if self.rival.is_drift:
-            needed_us = PROBATION_US
-        rival_wins = self.rival.time_us == self.rejected_us and self.rival.evidence_us >= needed_us
-        return rival_wins or self.rejected_for_us >= self.patience_us
+    def _concede(self, ekf: Bank, fix: GnssFix, run: FixRun, reach_m: float) -> None:
+        if run.standing is Standing.DISPUTED and not run.is_drift:
+            ekf.take_back(RECEIVER)  # the fixes that it followed were wrong
+        ekf.demote(Role.BOUND)
+        observation = self.observe(ekf, fix)
+        widen_axes(ekf, Index.VELOCITY, run.drift_mps)
+        if run.is_drift:
+            doubt_attitude(ekf, run.drift_mps)
+            if run.standing is not Standing.DENIED:  # else the receiver may be at fault
+                doubt_calibration(ekf, run.drift_mps, self.settings.imu)
+        jumps_blindly_again = self.has_jumped and not run.evidence_us
+        self._jump(ekf, observation)
+        if run.standing is Standing.DISPUTED and not run.is_drift and run.evidence_us:
+            self.jumps = max(self.jumps - 1, 1)
+        self.has_diverged = run.drift_mps > DIVERGED_MPS or jumps_blindly_again
+        self.force(ekf, observation)
+        self.contest.concede(run, reach_m, CONFIRMED_US)
+        self.fixed_us = ekf.time_us
+
+    def _jump_blindly(self, ekf: Filter, observation: Observation) -> None:
+        self.has_diverged = self.has_jumped
+        self._jump(ekf, observation)
+        self.contest.support_us = 0
 
     def _jump(self, ekf: Filter, observation: Observation) -> None:
         """Forget the position, so that the jump does not leak into the attitude and the biases."""
-        drift_mps = self.rival.drift_mps
         widen_axes(ekf, Index.POSITION, 10.0 * math.hypot(*observation.innovation))
-        widen_axes(ekf, Index.VELOCITY, drift_mps)
-        if self.rival.is_drift:
-            widen_axes(ekf, Index.ATTITUDE, drift_mps * TILT_RAD_PER_DRIFT_MPS)
-            _scale_noise(ekf, DRIFT_NOISE_FACTOR)
-        jumps_blindly_again = self.has_jumped and not self.rival.evidence_us
-        self.has_diverged = drift_mps > DIVERGED_MPS or jumps_blindly_again
-        self.support_us, self.has_jumped, self.jumps = 0, True, self.jumps + 1
-        self.doubt = "the position jumped to the fixes"
+        self.has_jumped, self.jumps = True, self.jumps + 1
+
+    def take_back(self, ekf: Bank, cause: str) -> None:
+        """The fixes have drawn the filter away from its other sensors."""
+        lever_arm_m = self.settings.gnss.lever_arm_m
+        followed, *_ = outputs.pose(ekf, lever_arm_m)
+        ekf.take_back(RECEIVER, Role.WITNESS)
+        self.exclude(ekf, cause)
+        miss_m = offset_enu_m(outputs.pose(ekf, lever_arm_m)[0], followed)
+        self.contest.deny(Sighting.of(ekf, miss_m))
+        self.fixed_us = NEVER_US
+
+    def inherit(self, failed: "GnssPosition") -> None:
+        """A wrong set-up fails again and again, and must not look well in between."""
+        self.jumps, self.has_jumped = failed.jumps, failed.has_jumped
+        self.contest.formers = failed.contest.formers
 
 
-def _scale_noise(ekf: Filter, factor: float) -> None:
-    ekf.noise_factor = min(max(ekf.noise_factor * factor, 1.0), MOST_NOISE_FACTOR)
+def _doppler_backs(ekf: Filter, fix: GnssFix, run: FixRun) -> bool:
+    """Whether the receiver's own velocity denies that its positions move away from the filter."""
+    if fix.vel_enu_mps is None or run.drift_mps < DOPPLER_DECIDES_MPS:
+        return False
+    return math.dist(fix.vel_enu_mps, ekf.vel_enu_mps) < run.drift_mps / 2.0

@@ -3,9 +3,10 @@
 from typing import ClassVar
 
 from cython_ext import models
-from cython_ext.filter import Filter
-from navcore.aiding.aid import Aid, doubt_velocity
+from navcore.aiding.aid import DOUBT_VELOCITY, Aid
 from navcore.aiding.gnss_errors import VERTICAL_FACTOR
+from navcore.integrity.bank import Bank
+from navcore.integrity.hypotheses import RECEIVER, Hypothesis
 from navcore.measurements import Fix, GnssFix
 from navcore.solution import AidRecord
 
@@ -14,14 +15,17 @@ UNFIXED_FACTOR = 3.0  # the reflections that cost a receiver its fix spoil its D
 
 class GnssVelocity(Aid, kw_only=True):
     source: ClassVar[str] = "gnss_velocity"
+    faults: ClassVar[tuple[Hypothesis, ...]] = (RECEIVER,)
+    takes_back: ClassVar[bool] = False  # reflections spoil it while the fixes are right
 
     def wants(self, fix: GnssFix, time_us: int) -> bool:
         return fix.vel_enu_mps is not None and time_us >= self.due_us
 
-    def fuse(self, ekf: Filter, fix: GnssFix, anchored: bool, records: list[AidRecord]) -> None:
+    def fuse(self, ekf: Bank, fix: GnssFix, is_backed: bool, records: list[AidRecord]) -> None:
+        """It never overrules a velocity that RTK fixes or the wheels back."""
         assert fix.vel_enu_mps is not None
         gnss = self.settings.gnss
         sigma_mps = gnss.velocity_sigma_mps * (1.0 if fix.fix == Fix.FIXED else UNFIXED_FACTOR)
         sigmas_mps = (sigma_mps, sigma_mps, VERTICAL_FACTOR * sigma_mps)
         observation = models.antenna_velocity(ekf, fix.vel_enu_mps, gnss.lever_arm_m, sigmas_mps)
-        self.offer(ekf, observation, records, None if anchored else doubt_velocity)
+        self.offer(ekf, observation, records, None if is_backed else DOUBT_VELOCITY)

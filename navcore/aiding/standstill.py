@@ -7,8 +7,10 @@ from cython_ext import models
 from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.update import Observation
-from navcore.aiding.aid import SECOND_US, Aid, doubt_velocity, widen_axes
+from navcore.aiding.aid import DOUBT_VELOCITY, SECOND_US, Aid, Recovery, widen_axes
 from navcore.imu_window import ImuWindow
+from navcore.integrity.bank import Bank
+from navcore.integrity.hypotheses import CARRIED, WHEELS, Hypothesis
 from navcore.solution import AidRecord
 
 RATE_WINDOW_US = SECOND_US
@@ -16,21 +18,26 @@ RATE_WINDOW_US = SECOND_US
 
 class Standstill(Aid, kw_only=True):
     source: ClassVar[str] = "standstill"
+    faults: ClassVar[tuple[Hypothesis, ...]] = (WHEELS, CARRIED)
+    lasting_sigmas: ClassVar[float] = 1.5  # a MEMS bias settles after braking
 
-    def fuse(self, ekf: Filter, records: list[AidRecord]) -> bool:
+    def fuse(self, ekf: Bank, anchored: bool, records: list[AidRecord]) -> bool:
         observation = models.zero_velocity(ekf, self.settings.vehicle.standstill_sigma_mps)
-        return self.offer(ekf, observation, records, doubt_velocity)
+        return self.offer(ekf, observation, records, None if anchored else DOUBT_VELOCITY)
 
 
 class StandstillRate(Aid, kw_only=True):
     """A standing vehicle does not turn, so the gyros read their bias and the Earth's rate."""
 
     source: ClassVar[str] = "standstill_rate"
+    faults: ClassVar[tuple[Hypothesis, ...]] = (WHEELS, CARRIED)
+    takes_back: ClassVar[bool] = False
 
-    def fuse(self, ekf: Filter, window: ImuWindow, records: list[AidRecord]) -> None:
+    def fuse(self, ekf: Bank, window: ImuWindow, records: list[AidRecord]) -> None:
         least_radps = self.settings.imu.figures.gyro_noise / math.sqrt(window.covered_s)
         x, y, z = (max(window.sigma_of_mean(s), least_radps) for s in window.gyro_spread_radps)
-        self.offer(ekf, models.zero_rate(ekf, window.gyro_radps, (x, y, z)), records, _doubt_bias)
+        observation = models.zero_rate(ekf, window.gyro_radps, (x, y, z))
+        self.offer(ekf, observation, records, Recovery(_doubt_bias))
 
 
 def _doubt_bias(ekf: Filter, observation: Observation) -> None:

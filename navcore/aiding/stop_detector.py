@@ -28,11 +28,13 @@ STOPPED_SIGMAS = 2.5
 SHARP_MPS, SHARP_WITH_WHEELS_MPS = 0.04, 0.1  # the most sigma that the speed may have
 UNMOVED_MPS = 0.04
 DRIVING_MPS = 1.0
+TURNING_RADPS = 0.005
 HOLD_OFF_US = 3 * SECOND_US  # after a stop ends, for a real departure to gather speed
 LEAST_LOST_MPS = 0.01
 
 # No vehicle is taken to creep more slowly than this, or to need longer to get up to its creep.
 SLOWEST_CREEP_MPS, LONGEST_LAUNCH_S = 0.1, 6.0
+FASTEST_CREEP_MPS = 0.5  # that could pass for a stop
 RULED_OUT_SIGMAS, LEVEL_SIGMAS = 4.0, 5.0
 CONFIRMED_US = 2 * SECOND_US  # of RTK fixes during the stop
 
@@ -60,14 +62,14 @@ class StopDetector(Struct, kw_only=True):
             self.left_us, self.has_crept = None, False
             return False
         window = ImuWindow.of(imu, time_us - SHORT_US, time_us)
-        if not window.is_quiet:
+        if not window.is_quiet or _is_turning(ekf, window):
             self.interrupt(ekf)
         elif heard and wheels.direction == Direction.PARK:
             if not self.is_standing:
                 self._begin_spell(ekf, window)
             self.is_standing, self.unseen_mps, self.parked_us = True, 0.0, time_us
-        elif gnss.rival.is_drift:
-            self.interrupt(ekf, gnss.rival.drift_mps)
+        elif 0.0 < (drift_mps := gnss.drift_mps) <= FASTEST_CREEP_MPS:
+            self.interrupt(ekf, drift_mps)
         elif self.reference is None:
             self._begin_spell(ekf, window)
         elif lost_mps := self._speed_gained_mps(imu, time_us, window, self.reference):
@@ -133,6 +135,13 @@ class StopDetector(Struct, kw_only=True):
             added_s = math.sqrt(now_us**2 - before_us**2) / SECOND_US
             _widen_forward(ekf, Index.POSITION, creep_mps / LEVEL_SIGMAS * added_s)
         self.allowed_us = ekf.time_us
+
+
+def _is_turning(ekf: Filter, window: ImuWindow) -> bool:
+    """At full lock the gyro sees a creep that nothing else does."""
+    bias = Index.GYRO_BIAS + 2
+    sigma_radps = math.hypot(ekf.sigma(bias), window.sigma_of_mean(window.gyro_spread_radps[2]))
+    return abs(window.gyro_radps[2] - ekf.value(bias)) > TURNING_RADPS + LEVEL_SIGMAS * sigma_radps
 
 
 def _steady_limit_mps2(window: ImuWindow, reference: ImuWindow) -> float:

@@ -7,8 +7,10 @@ from cython_ext import models, outputs
 from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.update import Observation
-from navcore.aiding.aid import NEVER_US, SECOND_US, Aid, doubt_velocity
+from navcore.aiding.aid import DOUBT_VELOCITY, NEVER_US, SECOND_US, Aid, Recovery
 from navcore.gauss_markov import drifting_time_constant_s
+from navcore.integrity.bank import Bank
+from navcore.integrity.hypotheses import CARRIED, WHEELS, Hypothesis
 from navcore.measurements import Direction, WheelSpeed
 from navcore.solution import AidRecord
 
@@ -19,6 +21,7 @@ SLIP_PER_MPS2 = 0.003  # share of the speed lost to tyre slip, for each m/s^2 of
 # Times the yaw rate: the doubt about where the speed is measured. A vehicle's one speed may be
 # that of the front wheels, which run wide.
 WHEEL_PLACE_M, SPEED_PLACE_M = 0.2, 0.6
+COARSEST_MPS, SLOWEST_REFRESH_US = 0.4, 900_000
 RECOVERY_RADIUS, MOST_RADIUS_ERROR = 0.1, 0.3
 
 _SIGNS: dict[Direction | None, float] = {Direction.FORWARD: 1.0, Direction.REVERSE: -1.0}
@@ -26,10 +29,15 @@ _SIGNS: dict[Direction | None, float] = {Direction.FORWARD: 1.0, Direction.REVER
 
 class Wheels(Aid, kw_only=True):
     source: ClassVar[str] = "wheels"
+    faults: ClassVar[tuple[Hypothesis, ...]] = (WHEELS, CARRIED)
 
     heard_us: int = NEVER_US
     rolled_us: int = NEVER_US  # the latest reading that was not zero
     direction: Direction | None = None
+    sides: tuple[tuple[float, float], ...] = ()  # the latest speeds
+    first_read_at_mps: float = 0.0  # the filter's speed when they first read so
+    first_read_us: int = NEVER_US
+    is_stuck: bool = False
 
     def start(self, ekf: Filter) -> None:
         wheels = self.settings.wheels
@@ -51,16 +59,17 @@ class Wheels(Aid, kw_only=True):
         if reading.speed_mps or reading.rear_left_mps or reading.rear_right_mps:
             self.rolled_us = time_us
             return True
+        self.sides = ()
         return False
 
     def fuse(
-        self, ekf: Filter, reading: WheelSpeed, anchored: bool, records: list[AidRecord]
+        self, ekf: Bank, reading: WheelSpeed, anchored: bool, records: list[AidRecord]
     ) -> None:
         wheels, axle_m = self.settings.wheels, self.settings.vehicle.rear_axle_m
         speed_mps, speed_sigma_mps, yaw_radps = outputs.motion(ekf, axle_m)
         sides = _sides(reading)
         sign = _sign(reading, sides[0][1], speed_mps, speed_sigma_mps)
-        if not sign:
+        if not sign or self._is_stuck(ekf, sides, speed_mps, speed_sigma_mps):
             return
         sigma_mps = math.hypot(
             wheels.sigma_mps,
@@ -71,8 +80,22 @@ class Wheels(Aid, kw_only=True):
         observation = models.wheel_speeds(ekf, signed, axle_m, wheels.track_m, sigma_mps)
         # Against RTK a modest miss is a wrong radius, and a gross one is the sensor's own fault.
         modest = abs(observation.innovation[0]) <= MOST_RADIUS_ERROR * abs(speed_mps)
-        recover = doubt_velocity if not anchored else _doubt_radii if modest else None
-        self.offer(ekf, observation, records, recover)
+        recovery = DOUBT_VELOCITY if not anchored else _DOUBT_RADII if modest else None
+        self.offer(ekf, observation, records, recovery)
+
+    def _is_stuck(
+        self, ekf: Bank, sides: list[tuple[float, float]], speed_mps: float, sigma_mps: float
+    ) -> bool:
+        """A reading may repeat only while the speed stays within one step of a coarse sensor."""
+        if tuple(sides) != self.sides:
+            self.sides, self.first_read_at_mps, self.is_stuck = tuple(sides), speed_mps, False
+            self.first_read_us = ekf.time_us
+        elif not self.is_stuck and ekf.time_us - self.first_read_us >= SLOWEST_REFRESH_US:
+            change_mps = abs(speed_mps - self.first_read_at_mps)
+            self.is_stuck = change_mps > COARSEST_MPS + 3.0 * sigma_mps
+            if self.is_stuck:
+                self.exclude(ekf, "its value is stuck")
+        return self.is_stuck
 
 
 def _sides(reading: WheelSpeed) -> list[tuple[float, float]]:
@@ -97,3 +120,6 @@ def _sign(reading: WheelSpeed, read_mps: float, speed_mps: float, speed_sigma_mp
 def _doubt_radii(ekf: Filter, observation: Observation) -> None:
     for side in range(2):
         ekf.widen(Index.WHEEL_RADIUS + side, RECOVERY_RADIUS)
+
+
+_DOUBT_RADII = Recovery(_doubt_radii, is_patient=True)

@@ -66,7 +66,11 @@ class Aligner(Struct, kw_only=True):
             self.candidates and distance_m(self.seed_fix, measurement) > LIKELY_FORWARD_M
         )
         believed = has_leader and _is_believed(self.candidates[0], time_us, age_us)
-        return self.candidates if believed else ()
+        if not believed:
+            return ()
+        for track in self.candidates:
+            track.end_probation()  # it has served the aligner's
+        return self.candidates
 
     def _seed(self, now: GnssFix) -> tuple[Track, ...]:
         if at_rest := self.trail.fix_at_rest():
@@ -112,7 +116,7 @@ def survivors(candidates: tuple[Track, ...]) -> tuple[Track, ...]:
 
 
 def _fits(track: Track) -> bool:
-    return track.ekf.is_sound() and not (track.gnss.is_excluded or track.gnss.has_jumped)
+    return track.ekf.is_sound() and not (track.gnss.exclusion or track.gnss.has_jumped)
 
 
 def _is_believed(track: Track, time_us: int, age_us: int) -> bool:

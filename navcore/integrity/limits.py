@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from navcore.integrity.budget import multiplier
 from navcore.settings import IntegritySettings
 
 
@@ -15,13 +16,6 @@ PROFILES = {
     "standard": Limits(k=5.0, alert_limit_along_m=0.5, alert_limit_cross_m=0.5),
     "strict": Limits(k=6.0, alert_limit_along_m=0.3, alert_limit_cross_m=0.3),
 }
-
-
-def multiplier(risk: float) -> float:
-    """The k that a Gaussian error on one axis passes, on either side, with this probability."""
-    from statistics import NormalDist  # slow to import, and the profiles do not need it
-
-    return -NormalDist().inv_cdf(risk / 2.0)
 
 
 def limits_for(settings: IntegritySettings) -> Limits:

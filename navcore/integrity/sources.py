@@ -31,15 +31,13 @@ class SourceWatch:
             ]
             self._lost = silent
         for aid in aids:
-            if aid.used_us >= aid.rejected_us:
+            if not aid.exclusion:
                 if aid.source in self._excluded:
                     self._excluded.remove(aid.source)
                     changes.append((EventKind.READMITTED, aid.source, "used again"))
-            elif aid.source not in self._excluded and aid.is_excluded:
+            elif aid.source not in self._excluded:
                 self._excluded.add(aid.source)
-                changes.append(
-                    (EventKind.EXCLUDED, aid.source, "keeps failing the innovation gate")
-                )
+                changes.append((EventKind.EXCLUDED, aid.source, aid.exclusion))
         return [
             Event(time_s=time_us / SECOND_US, event=kind, source=source, cause=cause)
             for kind, source, cause in changes

@@ -101,7 +101,7 @@ def test_a_delayed_imu_is_an_alert_until_it_is_on_time(
 ):
     """Two of the delays pass for lost wraps of the counter, and one makes every other tick late."""
     run = run_live(drive, imu=delayed(pulsed if has_pulse else plain, delay_s, 11, 19), gnss=fixes)
-    assert_sound(run)
+    assert_sound(run, most_events=20)  # the longest delay also gets the receiver excluded
     assert run.ok_share(11.5, 19) == 0.0
     assert worst_clock_error_s(run) < 0.002
     assert run.has_told("imu: its data is delayed") or run.has_told("the stamps are in doubt")

@@ -63,8 +63,8 @@ def test_right_fixes_win_soon_after_a_false_cluster_was_believed():
 def test_a_lasting_step_in_the_fixes_is_followed_in_bounded_time_and_under_alert():
     drive = drive_of(CRUISE)
     run = navigate(drive, altered(drive.measurements(), "gnss", 40.0, 99.0, shifted_north(20.0)))
-    assert not run.ok[run.during(41.0, 54.0)].any()
-    assert run.ok[run.during(57.0, 80.0)].all()
+    assert not run.ok[run.during(41.0, 74.0)].any()
+    assert run.ok[run.during(77.0, 80.0)].all()
     assert np.hypot(*run.error_m[-1]) == pytest.approx(20.0, abs=0.1)
     assert np.abs(run.heading_error_deg).max() < 0.5
 
@@ -115,7 +115,8 @@ def test_a_filter_that_slides_away_from_the_fixes_is_in_alert_before_it_is_wrong
 def test_each_further_jump_takes_longer_to_confirm():
     drive = drive_of("{ duration_s = 70 }")
     measurements = altered(drive.measurements(), "gnss", 35.0, 199.0, shifted_north(20.0))
-    run = navigate(drive, altered(measurements, "gnss", 60.0, 199.0, shifted_north(20.0)))
+    measurements = altered(measurements, "gnss", 60.0, 199.0, shifted_north(20.0))
+    run = navigate(drive, measurements, integrity={"longest_fault_s": 10.0})
     jumped_s = [elapsed_s(r) for r in run.records_of("gnss") if r.verdict == "forced"]
     cleared_s = [time_s for time_s, event, _ in run.events("gnss") if event == "alert_cleared"]
     assert np.subtract(cleared_s, jumped_s) == pytest.approx([3.05, 6.05])

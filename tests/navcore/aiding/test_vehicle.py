@@ -56,7 +56,9 @@ def test_reversing_moves_the_estimate_backward(signal):
 
 def test_a_wrong_wheel_scale_locks_out_and_is_then_learnt():
     drive = drive_of(BENDS, "[wheels]")
-    run = navigate(drive, altered(drive.measurements(), "wheels", 35.0, 99.0, scaled(1.15)))
+    measurements = altered(drive.measurements(), "wheels", 35.0, 99.0, scaled(1.15))
+    run = navigate(drive, measurements, integrity={"longest_fault_s": 5.0})
+    assert {r.verdict for r in run.records_of("wheels", 35.0, 41.5)} == {"rejected"}
     assert [event for _, event, _ in run.events("wheels")] == ["excluded", "readmitted"]
     assert {r.verdict for r in run.records_of("wheels", 45.0)} == {"used"}
     assert run.is_bounded
@@ -65,8 +67,8 @@ def test_a_wrong_wheel_scale_locks_out_and_is_then_learnt():
 def test_a_grossly_wrong_wheel_speed_stays_excluded():
     drive = drive_of(BENDS, "[wheels]")
     run = navigate(drive, altered(drive.measurements(), "wheels", 35.0, 60.0, scaled(3.6)))
-    assert {r.verdict for r in run.records_of("wheels", 35.0, 60.0)} == {"rejected"}
-    assert {r.verdict for r in run.records_of("wheels", 60.0)} == {"used"}
+    assert {r.verdict for r in run.records_of("wheels", 35.0, 61.0)} == {"rejected"}
+    assert {r.verdict for r in run.records_of("wheels", 62.0)} == {"used"}
     assert run.ok.all()
 
 

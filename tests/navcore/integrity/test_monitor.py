@@ -51,7 +51,7 @@ def test_events_and_summary_tell_the_same_story_as_the_rows():
         (raised_s, "alert_raised", "along-track protection level over the limit"),
         (cleared_s, "alert_cleared", "protection levels within the limits"),
     ]
-    assert 65.0 < cleared_s < 66.0
+    assert 65.5 < cleared_s < 67.0  # the fixes return at 65 s, on probation
     assert run.summary.availability == run.ok.mean()
     continuity = run.summary.continuity
     assert (continuity.continuous, continuity.alerts) == (False, 1)

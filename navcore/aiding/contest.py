@@ -1,0 +1,198 @@
+"""The explanations of the RTK fixes that still stand: the filter's, its rivals, and its former."""
+
+import math
+
+from msgspec import Struct
+
+from cython_ext.update import Observation
+from navcore.aiding.aid import NEVER_US, SECOND_US, STREAK_BREAK_US
+from navcore.aiding.fix_run import ADOPTED_US, FixRun, Sighting, Slack, Standing, level_m, size_m
+from navcore.aiding.former import Former, after_move
+
+MOST_RUNS = 4
+FORGOTTEN_US = 5 * SECOND_US  # a run that is not denied, after its last fix
+PAUSE_US = 1_100_000
+NEAR_M = 0.3  # a step this small is not worth an outage
+STRAY_M = 0.6  # a lone fix further off than this cannot be the filter's fault
+GROSS_SIGMAS = 8.0
+LOOK_AHEAD_S = 1.0  # the level must hold until the next fix
+
+TRUSTED_US = 4 * SECOND_US
+PROBATION_US, CREDIT_US = 2 * SECOND_US, 350_000  # less the credit for each unit of log-likelihood
+MOST_CONTESTED_US = 4 * SECOND_US
+WRONG_FIX_SIGMAS_M = (0.7, 0.7, 1.5)
+
+
+class Contest(Struct, kw_only=True):
+    hold_us: int
+    support_us: int = 0  # how long fixes have passed a narrow gate
+    vouched_m: float = math.inf  # the filter is this near to where trusted fixes would put it
+    runs: tuple[FixRun, ...] = ()  # the latest first
+    formers: tuple[Former, ...] = ()  # the oldest first
+    contested_us: int = 0  # the worth of the fixes that were not used, since one last was
+    refused_since_us: int | None = None  # without a pause
+    refused_us: int = NEVER_US
+
+    def find(self, now: Sighting, slack: Slack, passes: bool) -> FixRun | None:
+        """The run that a fix continues."""
+        best, best_m = None, math.inf
+        for run in self.runs:
+            allowed_m, gap_m = slack.after(now.after_s(run.last)), run.gap_m(now)
+            if passes and run.standing is not Standing.RETURNING:
+                # The filter explains it too, and only a run with evidence gets the doubt's benefit.
+                allowed_m = min(allowed_m, size_m(now.miss_m) * (2.0 if run.evidence_us else 1.0))
+            if gap_m <= allowed_m and gap_m < best_m:
+                best, best_m = run, gap_m
+        return best
+
+    def end_if_undone(self, now: Sighting) -> None:
+        """A step that the fixes have taken back is over."""
+        lead = self.runs[0] if self.runs else None
+        if (
+            lead
+            and lead.is_proven_wrong
+            and now.time_us - lead.last.time_us <= PAUSE_US
+            and lead.is_undone_by(now)
+        ):
+            self.runs, self.contested_us = self.runs[1:], 0
+
+    def extend(self, run: FixRun, now: Sighting, slack: Slack, worth_us: int) -> FixRun:
+        self.contested_us += worth_us
+        is_tight = run.gap_m(now) <= slack.tight_after(now.after_s(run.last))
+        return self._lead(run.extended(now, worth_us * is_tight), run)
+
+    def begin(
+        self, now: Sighting, sigma_m: float, passes: bool, is_sharp: bool, worth_us: int
+    ) -> FixRun:
+        if passes:
+            standing = Standing.RETURNING
+        elif level_m(now.miss_m) >= self.vouched_m + (0.0 if is_sharp else GROSS_SIGMAS * sigma_m):
+            standing = Standing.DENIED
+        else:
+            standing = Standing.DISPUTED
+        run = FixRun(standing, now, now)
+        if self.runs and now.time_us - self.runs[0].last.time_us <= 2 * PAUSE_US:
+            before = self.runs[0]  # it may be the same line, and steeper than the slack allows
+            run = run._replace(slope_mps=now.slope_mps(before.last), began_near=before.began_near)
+        elif is_sharp:
+            run = run._replace(began_near=size_m(now.miss_m) <= STRAY_M)
+        self.contested_us += worth_us
+        return self._lead(run)
+
+    def refuse(self, time_us: int) -> int:
+        """Note a fix that was rejected, and say for how long they all have been."""
+        if self.refused_since_us is None or time_us - self.refused_us > STREAK_BREAK_US:
+            self.refused_since_us = time_us
+        self.refused_us = time_us
+        return time_us - self.refused_since_us
+
+    def distrust(self) -> None:
+        """The IMU is in doubt, so the filter can no longer deny any fixes."""
+        self.vouched_m, self.support_us = math.inf, 0
+        self.runs = tuple(
+            run._replace(standing=Standing.DISPUTED) if run.standing is Standing.DENIED else run
+            for run in self.runs
+        )
+
+    def deny(self, now: Sighting) -> None:
+        """The fixes have led the filter astray, and it has been taken back."""
+        self.runs = (FixRun(Standing.DENIED, now, now, evidence_us=1),)
+
+    def _lead(self, run: FixRun, replaced: FixRun | None = None) -> FixRun:
+        others = [other for other in self.runs if other is not replaced]
+        if len(others) == MOST_RUNS:
+            others.remove(min(reversed(others), key=lambda other: other.evidence_us))
+        self.runs = (run, *others)
+        return run
+
+    def confirm(self, time_us: int, worth_us: int) -> None:
+        """A fix has passed a narrow gate."""
+        self.support_us += worth_us
+        self.contested_us, self.refused_since_us = 0, None
+        if self.formers:
+            self.formers = tuple(
+                former
+                for former in self.formers
+                if self.support_us < former.support_us or time_us < former.until_us
+            )
+        if self.runs:
+            self.runs = tuple(
+                run._replace(evidence_us=run.evidence_us - worth_us, began_near=False)
+                for run in self.runs
+                if run.evidence_us > worth_us
+            )
+        if self.support_us >= TRUSTED_US:
+            self.runs = ()
+            if not self.formers:
+                self.vouched_m = 0.0
+
+    def handicap_us(self, run: FixRun) -> int:
+        """Among fixes that scatter, some agree by chance, so a run needs this much more."""
+        return min(max(self.contested_us - run.evidence_us, 0), MOST_CONTESTED_US) // 2
+
+    def adopt(self, run: FixRun, observation: Observation, reach_m: float) -> None:
+        """The filter, so far within `reach_m` of the truth, follows fixes on probation."""
+        credit_us = round(CREDIT_US * _log_odds(observation))
+        needed_us = max(PROBATION_US - credit_us, 0) + self.handicap_us(run) - ADOPTED_US
+        self._follow(run, Former(run.last.time_us, reach_m, support_us=needed_us))
+        self.vouched_m += level_m(run.last.miss_m) + reach_m
+        self.support_us = run.evidence_us
+        if self.support_us >= needed_us:
+            self.confirm(run.last.time_us, 0)
+
+    def tolerate(self, run: FixRun) -> None:
+        """The filter follows a step that is too small to matter, and the level keeps it."""
+        until_us = run.first.time_us + self.hold_us
+        self._follow(run, Former(run.last.time_us, 0.0, until_us=until_us))
+
+    def concede(self, run: FixRun, reach_m: float, support_us: int) -> None:
+        """The filter jumps to a run, which may be a known fault that goes on, in any shape."""
+        faults = [other for other in self.runs if other.is_proven_wrong]
+        if run.standing is Standing.DENIED:
+            faults.append(run)
+        until_us = max((fault.first.time_us + self.hold_us for fault in faults), default=NEVER_US)
+        self._follow(run, Former(run.last.time_us, reach_m, run.drift_mps, support_us, until_us))
+        self.vouched_m, self.support_us = math.inf, 0
+
+    def _follow(self, run: FixRun, left: Former) -> None:
+        self.formers = after_move(self.formers, left, run.last.miss_m)
+        self.runs, self.contested_us, self.refused_since_us = (), 0, None
+
+    def forget(self, time_us: int) -> None:
+        self.runs = tuple(run for run in self.runs if time_us < self._end_us(run))
+        if not self.runs:
+            self.contested_us = 0
+
+    def _end_us(self, run: FixRun) -> int:
+        lapses_us = run.last.time_us + FORGOTTEN_US
+        is_held = run.standing is Standing.DENIED and run.evidence_us
+        return max(lapses_us, run.first.time_us + self.hold_us) if is_held else lapses_us
+
+    def rival_m(self) -> float:
+        """How far off the filter is if a run is right."""
+        if len(self.runs) == 1 and self._is_stray(self.runs[0]):
+            return 0.0
+        return max(map(_reach_m, self.runs), default=0.0)
+
+    def _is_stray(self, run: FixRun) -> bool:
+        return not (run.evidence_us or run.began_near) and run.standing is Standing.DENIED
+
+    def former_m(self, time_us: int) -> float:
+        return max((former.distance_m(time_us + SECOND_US) for former in self.formers), default=0.0)
+
+
+def _reach_m(run: FixRun) -> float:
+    if run.standing is Standing.RETURNING:
+        return 0.0  # it lies within the filter's own level
+    miss_m = level_m(run.last.miss_m)
+    if run.began_near and not run.evidence_us:
+        return 3.0 * miss_m  # it may be the start of a drift
+    return miss_m + LOOK_AHEAD_S * level_m(run.slope_mps) * bool(run.evidence_us)
+
+
+def _log_odds(observation: Observation) -> float:
+    """That a right fix would fall where this one did, against a wrong one."""
+    rows = zip(observation.innovation, observation.sigma, WRONG_FIX_SIGMAS_M, strict=True)
+    spreads = [(miss_m, math.hypot(sigma_m, wrong_m)) for miss_m, sigma_m, wrong_m in rows]
+    wrong = -sum(0.5 * (miss_m / sigma_m) ** 2 + math.log(sigma_m) for miss_m, sigma_m in spreads)
+    return observation.log_likelihood - wrong
