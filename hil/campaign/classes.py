@@ -35,10 +35,12 @@ class OneOf(Struct, frozen=True, tag=True):
 Size: TypeAlias = Uniform | LogUniform | AnyDirection | ShareOfPeakRate | OneOf | bool | float
 
 # rtk:         begins after 10 s of RTK fixes and alignment, and ends while they last
+# amid_rtk:    begins likewise, and ends 15 s or more before they do
+# late_rtk:    begins likewise, in their last 15 s, and ends while they last
 # from_rtk:    begins likewise, and may go on into an outage
 # outage:      begins early in an outage, before the level alone has raised an alert, and ends in it
 # from_outage: begins inside an outage and outlasts it; its duration counts from the fixes' return
-Place: TypeAlias = Literal["rtk", "from_rtk", "outage", "from_outage"]
+Place: TypeAlias = Literal["rtk", "amid_rtk", "late_rtk", "from_rtk", "outage", "from_outage"]
 
 
 class Motion(Struct, frozen=True):

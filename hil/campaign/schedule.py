@@ -21,6 +21,8 @@ OWN_FAULTS = FaultClass("own-faults", covered=True)
 _WHEEL_FAULTS = ("wheel_", "false_standstill")
 _PLACES = {
     "rtk": "stretch of RTK fixes",
+    "amid_rtk": "long stretch of RTK fixes",
+    "late_rtk": "stretch of RTK fixes that ends",
     "from_rtk": "stretch of RTK fixes",
     "outage": "GNSS outage",
     "from_outage": "GNSS outage followed by RTK fixes",

@@ -13,6 +13,7 @@ STEP_S = 0.05
 ALIGNING_S = 4.0  # from moving off. Asking the navigator would tie the faults to its settings
 MOVING_MPS = 1.0
 SETTLING_S = 10.0
+RELEARNING_S = 15.0  # of RTK fixes, for the filter to unlearn a fault of the IMU's
 OUTAGE_ONSET_S = 10.0
 LEAST_FIXES_S = 5.0  # that a fault of the receiver spoils before any outage
 AFTERMATH_S = 5.0  # of the drive, left to recover in
@@ -37,6 +38,8 @@ class Timeline:
         self.rtk: Mask = quality == "fixed"
         self.outage: Mask = quality == "none"
         self.rtk_for_s = _so_far_s(self.rtk)
+        left_s = _left_s(self.rtk)
+        self._before_loss = (left_s <= RELEARNING_S) & (self.time_s + left_s < self.time_s[-1])
 
         profile = Route(scenario.start, scenario.route).profile(self.time_s)
         self.speed_mps = np.abs(profile.speed_mps)
@@ -56,6 +59,10 @@ class Timeline:
         match fault.place:
             case "rtk":
                 begins, room_s = settled, rtk_left_s
+            case "amid_rtk":
+                begins, room_s = settled, _left_s(self.rtk & usable & ~self._before_loss)
+            case "late_rtk":
+                begins, room_s = settled & self._before_loss, rtk_left_s
             case "from_rtk":
                 begins = settled & (rtk_left_s >= min(fault.duration_s.low, LEAST_FIXES_S))
                 room_s = _left_s(usable)
