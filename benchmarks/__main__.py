@@ -5,6 +5,8 @@ import sys
 
 from benchmarks import ouster, replay, steps
 
+REPLAYS = (("replay", "fault_free", 500.0), ("replay with the whole bank", "fault_tolerant", 200.0))
+
 
 def report(label: str, detail: str, ratio: float, goal: float | None) -> bool:
     met = goal is None or ratio >= goal
@@ -33,11 +35,10 @@ def main() -> int:
         met.append(report(label, f"{ours:.2f} against {theirs:.2f} ms", theirs / ours, goal))
 
     if (drive := replay.real_drive()).is_dir():
-        speeds = replay.times_real_time(drive)
-        detail = f"from {speeds[0]:.0f} to {speeds[-1]:.0f}"
-        met.append(
-            report(f"replay of {drive.name}, real time", detail, statistics.median(speeds), 500)
-        )
+        for label, level, goal in REPLAYS:
+            speeds = replay.times_real_time(drive, level)
+            detail = f"from {speeds[0]:.0f} to {speeds[-1]:.0f}"
+            met.append(report(f"{label}, real time", detail, statistics.median(speeds), goal))
     else:
         print(f"Replay was not measured: no {drive}. Set NAVCORE_DATA.")
     return 0 if all(met) else 1
