@@ -33,7 +33,7 @@ class Contest(Struct, kw_only=True):
     refused_since_us: int | None = None  # without a pause
     refused_us: int = NEVER_US
 
-    def find(self, now: Sighting, slack: Slack, passes: bool) -> FixRun | None:
+    def find(self, now: Sighting, slack: Slack, sigma_m: float, passes: bool) -> FixRun | None:
         """The run that a fix continues."""
         best, best_m = None, math.inf
         for run in self.runs:
@@ -43,7 +43,8 @@ class Contest(Struct, kw_only=True):
                 allowed_m = min(allowed_m, size_m(now.miss_m) * (2.0 if run.evidence_us else 1.0))
             if gap_m <= allowed_m and gap_m < best_m:
                 best, best_m = run, gap_m
-        return best
+        # A wild fix among those of a step can bend its line, but the step is still where it began.
+        return best or next((run for run in self.runs if run.explains(now, sigma_m)), None)
 
     def end_if_undone(self, now: Sighting) -> None:
         """A step that the fixes have taken back is over."""

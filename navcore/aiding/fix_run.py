@@ -13,6 +13,7 @@ NOISE_SIGMAS, TIGHT_SIGMAS, DRIFT_MPS = 4.0, 2.5, 0.1
 SLOPE_CHANGE = 0.2  # or it may keep its slope, within this share
 GROWN_M = 0.08
 ADOPTED_US = 390_000  # of evidence: just under two intervals at 5 Hz
+COASTED_SIGMAS = 3.0
 LEAST_LEAP_M, UNDONE_SHARE = 0.3, 0.4
 
 Miss = tuple[float, ...]  # a fix less the filter's position: east, north and up, in metres
@@ -89,6 +90,11 @@ class FixRun(NamedTuple):
         """How far a fix is from this line, whether that has stayed level or kept its slope."""
         length_m = size_m(now.step_m(self.last))
         return min(length_m, size_m(self._bend_m(now)) - SLOPE_CHANGE * length_m)
+
+    def explains(self, now: Sighting, sigma_m: float) -> bool:
+        """Whether a fix is better put down to this step than to the error of the coasting filter."""
+        left_m = size_m(tuple(map(sub, now.miss_m, self.first.miss_m)))
+        return self.is_proven_wrong and left_m < min(size_m(now.miss_m), COASTED_SIGMAS * sigma_m)
 
     def is_undone_by(self, now: Sighting) -> bool:
         """Whether a fix leaps back by as much as this run leapt away. That shows even when the

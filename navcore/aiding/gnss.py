@@ -153,8 +153,12 @@ class GnssPosition(Aid, kw_only=True):
         slack = Slack(believed_sigma_m(fix, self.settings.gnss)[0], velocity_sigma_mps)
         now = Sighting.of(ekf, miss_m)
         contest.end_if_undone(now)
-        run = contest.find(now, slack, passes)
-        is_near = run is not None and max(level_m(run.first.miss_m), level_m(miss_m)) <= NEAR_M
+        run = contest.find(now, slack, sigma_m, passes)
+        is_near = (
+            run is not None
+            and not run.is_drift
+            and max(level_m(run.first.miss_m), level_m(miss_m)) <= NEAR_M
+        )
         if passes and run and run.standing is Standing.DENIED and is_near and run.evidence_us:
             contest.tolerate(run)
             widen_axes(ekf, Index.POSITION, size_m(miss_m))  # or the step would pass for a velocity
