@@ -92,7 +92,7 @@ class FixRun(NamedTuple):
         return min(length_m, size_m(self._bend_m(now)) - SLOPE_CHANGE * length_m)
 
     def explains(self, now: Sighting, sigma_m: float) -> bool:
-        """Whether a fix is better put down to this step than to the error of the coasting filter."""
+        """Whether a fix is better put down to this step than to the coasting filter's error."""
         left_m = size_m(tuple(map(sub, now.miss_m, self.first.miss_m)))
         return self.is_proven_wrong and left_m < min(size_m(now.miss_m), COASTED_SIGMAS * sigma_m)
 
