@@ -44,10 +44,11 @@ class _Plan(NamedTuple):
 
 
 class Bank(Filter):
-    """Itself the filter with every source. What is done to it is done to the branches too.
+    """Itself the filter with every source. The methods here act on the branches too.
 
     A hypothesis gets a new branch, and loses its oldest, as its sources are used. So the oldest
-    always lacks a whole window of their data, however long ago that was.
+    lacks a whole window of their data, however long ago that was, or else all of it since `watch`.
+    Only the fault-tolerant level keeps that through a demotion: the default drops mere bounds.
     """
 
     __slots__ = ("_plan", "_use_us", "branches")
