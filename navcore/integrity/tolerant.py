@@ -1,7 +1,8 @@
 """The fault-tolerant level, by solution separation.
 
 If a hypothesis holds, its oldest branch is free of the fault. The error is then at most the
-distance to that branch plus the branch's own error, whatever the fault did to the filter.
+distance to that branch plus the branch's own error, however far the fault drew the filter.
+But the filter decides what the branches are given: its gates, and whether the vehicle stands.
 """
 
 import math
@@ -36,8 +37,7 @@ class TolerantLevel:
                 axes = separation(ekf, self._abreast(branch, bank, ekf, imu), self._point_m)
                 for axis, (gap_m, _, sigma_m) in enumerate(axes):
                     level_m = abs(gap_m) + k * math.hypot(sigma_m, timing_m[axis])
-                    if not level_m <= levels_m[axis]:
-                        levels_m[axis] = math.inf if math.isnan(level_m) else level_m
+                    levels_m[axis] = _larger(levels_m[axis], level_m)
         return levels_m[0], levels_m[1]
 
     def _abreast(self, branch: Filter, bank: Bank, ekf: Filter, imu: ImuBuffer) -> Filter:
@@ -48,3 +48,8 @@ class TolerantLevel:
         self._predicted.copy_from(branch)
         self._predicted.advance(imu, ekf.time_us)
         return self._predicted
+
+
+def _larger(a_m: float, b_m: float) -> float:
+    """A NaN bounds nothing, and `max` could drop it."""
+    return math.inf if math.isnan(a_m + b_m) else max(a_m, b_m)
