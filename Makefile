@@ -3,7 +3,7 @@ PYTHON ?= $(shell python3.11 -c '' 2>/dev/null && echo python3.11 || echo python
 BIN := .venv/bin
 KERNELS := setup.py $(wildcard cython_ext/*.pyx cython_ext/*.pxd)
 
-.PHONY: demo test lint check-install consistency real-faults campaign thorough bench bench-live clean
+.PHONY: demo test lint check-install consistency real-faults detectable campaign thorough bench bench-live clean
 
 demo: .venv/built
 	$(BIN)/navcore demo --out out/demo
@@ -25,6 +25,9 @@ consistency: .venv/built .venv/with-dev
 
 real-faults: .venv/built .venv/with-dev
 	$(BIN)/python -m tests.real_faults $(or $(NAVCORE_DATA),../shared/data)
+
+detectable: .venv/built .venv/with-dev
+	$(BIN)/python -m tests.detectable
 
 # A folder for each version of the code, so that it resumes until the code changes.
 campaign: .venv/built
