@@ -194,6 +194,8 @@ def test_no_later_taking_back_restores_what_was_taken_back(level):
         give(bank, time_ms, FIXES)
     bank.take_back(RECEIVER)
     assert lacked(bank, [7500, 7501, 9500]) == [7501, 9500]
+    if level == DEFAULT:  # it had no branch left, so it began one at once
+        assert lacked(bank, [8000]) == [8000]
 
 
 def pulled(sigmas, axis=0):
@@ -212,13 +214,23 @@ def test_a_branch_is_separated_at_five_sigmas_of_the_gap(axis, sign):
     assert (hypothesis, gap_m) == (RECEIVER, pytest.approx(9.0 / 25.0 * 5.0 * 5.01, rel=1e-5))
 
 
-def test_the_branch_that_lacks_the_fault_is_the_one_named():
-    for faulty, sound in ((FIXES, SPEEDS), (SPEEDS[:1], FIXES)):
-        bank = watching(DEFAULT)
-        bank.reset(Index.POSITION, 1.0)
-        assert bank.fuse_unless(sound, row(Index.POSITION), np.inf)
-        assert bank.fuse_unless(faulty, row(Index.POSITION, 30.0), np.inf)
-        assert bank.separated(ORIGIN_M)[0] is faulty[0]
+@pytest.mark.parametrize("faulty", [FIXES, SPEEDS])
+def test_of_two_separated_branches_the_one_that_lacks_the_fault_is_named(faulty):
+    bank, estimate_m = watching(DEFAULT), 0.0
+    bank.reset(Index.POSITION, 1.0)
+    for faults in (FIXES, SPEEDS):
+        measured_m = 30.0 * (faults is faulty)
+        assert bank.fuse_unless(faults, row(Index.POSITION, measured_m - estimate_m), np.inf)
+        estimate_m = measured_m / 2.0
+    assert bank.separated(ORIGIN_M) == (faulty[0], pytest.approx(10.0))
+
+
+@pytest.mark.parametrize(("gap_m", "is_separated"), [(0.049, False), (0.051, True)])
+def test_a_gap_under_five_centimetres_is_no_evidence(gap_m, is_separated):
+    bank = watching()
+    bank.reset(Index.POSITION, 1e-3)
+    assert bank.fuse_unless(FIXES, row(Index.POSITION, 2.0 * gap_m, 1e-3), np.inf)
+    assert bool(bank.separated(ORIGIN_M)) == is_separated
 
 
 def test_a_demoted_branch_is_no_witness_and_then_no_refuge():
