@@ -42,9 +42,10 @@ class Study(NamedTuple):
 
 SHARES, SPEEDS = (0.2, 0.1, 0.05, 0.03, 0.02, 0.01), (2.0, 1.0, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02)
 FORCES, RATES = (1.0, 0.5, 0.2, 0.1, 0.05, 0.02), (0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
+RAMPS = Study("ramp, m/s", (2.0, 1.0, 0.5, 0.3, 0.2, 0.15, 0.1, 0.07, 0.05))
 STUDIES = (
     Study("step, m", (1.0, 0.5, 0.3, 0.2, 0.15, 0.1, 0.05)),
-    Study("ramp, m/s", SPEEDS),
+    RAMPS,
     Study("late fixes, s", (0.1, 0.05, 0.03, 0.02, 0.01)),
     *(Study("slip, share", SHARES, in_outage) for in_outage in (False, True)),
     *(Study("spin, m/s", SPEEDS, in_outage) for in_outage in (False, True)),
@@ -62,7 +63,7 @@ def _drive(model, in_outage, seed):
     return drive_of(LEGS, tables, seed)
 
 
-def _trial(study, model, size, seed):
+def trial(study, model, size, seed):
     """Whether a source was blamed before any harm, and the worst error while `ok`."""
     drive = _drive(model, study.in_outage, seed)
     fault = _fault(study.kind, size, 360.0 * seed / SEEDS)
@@ -78,7 +79,7 @@ def _trial(study, model, size, seed):
 
 def _describe(pool, study, model):
     cases = zip(*product([study], [model], study.sizes, range(SEEDS)), strict=True)
-    caught, worst_m = np.array(list(pool.map(_trial, *cases))).T.reshape(2, -1, SEEDS)
+    caught, worst_m = np.array(list(pool.map(trial, *cases))).T.reshape(2, -1, SEEDS)
     always = len(list(takewhile(all, caught)))
     smallest = study.sizes[always - 1] if always else f"over {study.sizes[0]}"
     return f"{smallest:>10} ({worst_m.max():.2f} m)"

@@ -1,12 +1,23 @@
 """The explanations of the RTK fixes that still stand: the filter's, its rivals, and its former."""
 
 import math
+from operator import add
 
 from msgspec import Struct
 
+from cython_ext.filter import Filter
 from cython_ext.update import Observation
 from navcore.aiding.aid import NEVER_US, SECOND_US, STREAK_BREAK_US
-from navcore.aiding.fix_run import ADOPTED_US, FixRun, Sighting, Slack, Standing, level_m, size_m
+from navcore.aiding.fix_run import (
+    ADOPTED_US,
+    FixRun,
+    Miss,
+    Sighting,
+    Slack,
+    Standing,
+    level_m,
+    size_m,
+)
 from navcore.aiding.former import Former, after_move
 
 MOST_RUNS = 4
@@ -95,9 +106,12 @@ class Contest(Struct, kw_only=True):
             for run in self.runs
         )
 
-    def deny(self, now: Sighting) -> None:
-        """The fixes have led the filter astray, and it has been taken back."""
-        self.runs = (FixRun(Standing.DENIED, now, now, evidence_us=1),)
+    def deny(self, ekf: Filter, left_m: Miss) -> None:
+        """The fixes have led the filter astray, and it has been taken back from `left_m` away."""
+        if self.runs:  # they have gone further still
+            left_m = tuple(map(add, left_m, self.runs[0].last.miss_m))
+        first, last = Sighting.of(ekf, (0.0, 0.0, 0.0)), Sighting.of(ekf, left_m)
+        self.runs = (FixRun(Standing.DENIED, first, last, evidence_us=1, began_near=True),)
 
     def _lead(self, run: FixRun, replaced: FixRun | None = None) -> FixRun:
         others = [other for other in self.runs if other is not replaced]

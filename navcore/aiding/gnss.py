@@ -257,8 +257,7 @@ class GnssPosition(Aid, kw_only=True):
         followed, *_ = outputs.pose(ekf, lever_arm_m)
         ekf.take_back(RECEIVER, Role.WITNESS)
         self.exclude(ekf, cause)
-        miss_m = offset_enu_m(outputs.pose(ekf, lever_arm_m)[0], followed)
-        self.contest.deny(Sighting.of(ekf, miss_m))
+        self.contest.deny(ekf, offset_enu_m(outputs.pose(ekf, lever_arm_m)[0], followed))
         self.fixed_us = NEVER_US
 
     def inherit(self, failed: "GnssPosition") -> None:

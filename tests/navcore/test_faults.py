@@ -16,6 +16,7 @@ from hil.faults import (
     WheelStuck,
     inject,
 )
+from tests.detectable import RAMPS, trial
 from tests.drives import START_S, drive_of, navigate
 
 LEGS = """
@@ -109,6 +110,13 @@ def test_a_ramp_that_passes_the_gate_is_found_late_and_taken_back():
     assert cause == "it draws the position away from the other sensors"
     error_m = np.hypot(*run.error_m[run.during(found_s - 1.0, found_s + 0.1)].T)
     assert error_m[-1] < 0.6 * error_m.max()
+
+
+@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize(("model", "rate_mps"), [("stim300", 0.1), ("automotive", 0.15)])
+def test_a_slow_ramp_that_was_found_is_not_let_in_again(model, rate_mps, seed):
+    is_caught, _ = trial(RAMPS, model, rate_mps, seed)
+    assert is_caught
 
 
 @pytest.mark.parametrize("tables", ["", outage(48, 62)], ids=["rtk", "outage"])
