@@ -63,14 +63,16 @@ class Solution(Struct, frozen=True, kw_only=True, gc=False):
     pl_fault_free_cross_m: float | None = None
 
     @classmethod
-    def unknown(cls, time_s: float) -> Self:
+    def unknown(cls, time_s: float, has_both_levels: bool = False) -> Self:
         """An alert that claims nothing."""
         nan, inf = math.nan, math.inf
+        fault_free_m = inf if has_both_levels else None
         return cls(
             time_s=time_s, lat_deg=nan, lon_deg=nan, height_m=nan, vel_enu_mps=(nan, nan, nan),
             roll_deg=nan, pitch_deg=nan, heading_deg=nan,
             sigma_along_m=inf, sigma_cross_m=inf, pl_along_m=inf, pl_cross_m=inf,
             status=Status.ALERT,
+            pl_fault_free_along_m=fault_free_m, pl_fault_free_cross_m=fault_free_m,
         )  # fmt: skip
 
 

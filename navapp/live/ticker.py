@@ -44,6 +44,7 @@ class Ticker:
         self.backlog_s = 0.0  # how long before its chunk's end the sample came that ended a tick
         self._clock, self._wait_s = clock, config.imu.wait_s
         self._stale_s = imu.stale_after_s
+        self._has_both_levels = settings.integrity.is_fault_tolerant
         self._is_running = False
         self._waiting: deque[Aiding] = deque()
         self._held: list[ImuSample] = []
@@ -130,7 +131,7 @@ class Ticker:
         if not self._start(host_s):
             return self._blanks(host_s)
         self._time_s, self._host_s = max(self._time_s, before_s + LEAST_STEP_S), host_s
-        return [self._alarmed(Solution.unknown(self._time_s), self._alarm or STEPPED)]
+        return [self._blank(self._alarm or STEPPED)]
 
     def _feed_stale(self) -> None:
         """On probation the navigator gets only samples too old to clear its alert."""
@@ -190,7 +191,10 @@ class Ticker:
                 cause += " too far to wait for: start the run again"
         else:
             self._time_s, cause = round(self._time_s + self.tick_s, 6), "no GPS time yet"
-        return [self._alarmed(Solution.unknown(self._time_s), ("time", cause))]
+        return [self._blank(("time", cause))]
+
+    def _blank(self, alarm: tuple[str, str]) -> Solution:
+        return self._alarmed(Solution.unknown(self._time_s, self._has_both_levels), alarm)
 
     def _alarmed(self, solution: Solution, alarm: tuple[str, str] | None) -> Solution:
         before, self._alarm = self._alarm, alarm

@@ -11,7 +11,9 @@ import pytest
 from drivers.formats.results import RESOLVED_CONFIG_FILE
 from drivers.outputs.settings import UdpOutput
 from drivers.outputs.udp import UdpSender
-from tests.drives import drive_of, navigate
+from navapp.live.setup import Setup
+from tests.drives import drive_of, navigate, with_settings
+from tests.navapp.live.runs import gnss, highway, imu, run_live, setup_for
 
 TOLERANT = 'level = "fault_tolerant"\nwindow_s = 1\n'
 AXES = ("along", "cross")
@@ -88,6 +90,15 @@ def test_udp_has_both_levels_only_then(level):
         fault_free_m = pytest.approx(5.0 * message[f"sigma_{axis}_m"])
         assert message.get(f"pl_fault_free_{axis}_m", message[f"pl_{axis}_m"]) == fault_free_m
         assert (message[f"pl_{axis}_m"] == fault_free_m) == (level == "fault_free")
+
+
+def test_a_live_run_has_both_levels_from_its_first_tick():
+    drive = highway(40)
+    streams = {"imu": imu(drive), "gnss": gnss(drive)}
+    config = with_settings(setup_for(drive, streams).config, integrity={"level": "fault_tolerant"})
+    run = run_live(drive, setup=Setup(config, {}), seconds=3, **streams)
+    assert run.has_told("no GPS time yet")
+    assert all(solution.pl_fault_free_cross_m for solution in run.all_solutions)
 
 
 @pytest.mark.parametrize(
