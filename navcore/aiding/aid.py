@@ -46,6 +46,7 @@ class Aid(Struct, kw_only=True):
     faults: ClassVar[tuple[Hypothesis, ...]]  # under which it is wrong
     takes_back: ClassVar[bool] = True  # its exclusion proves the first of those
     lasting_sigmas: ClassVar[float] = 0.0  # a steady innovation up to this is no fault
+    drifted_sigmas: ClassVar[float] = 0.0  # more while excluded, if the filter then drifts freely
 
     settings: Settings
     period_us: int
@@ -74,15 +75,19 @@ class Aid(Struct, kw_only=True):
         observation: Observation,
         records: list[AidRecord],
         recovery: Recovery | None = None,
+        rests_on: tuple[Hypothesis, ...] = (),
     ) -> bool:
-        """Fuse the observation if it passes the gate, and the source is in good standing."""
+        """Fuse the observation if it passes the gate, and the source is in good standing.
+
+        `rests_on` are the faults of other sources that would make this one observation wrong.
+        """
         time_us, gate = ekf.time_us, GATE[len(observation.innovation)]
         silent_us, self.offered_us = time_us - self.offered_us, time_us
         if silent_us > STREAK_BREAK_US:
             self.exclusion, self.window, self.first_rejected_us = None, Window(), NEVER_US
         if self.exclusion and self._has_served_probation(ekf, observation):
             self.exclusion, self.window = None, Window()
-        if not self.exclusion and ekf.fuse_unless(self.faults, observation, gate):
+        if not self.exclusion and ekf.fuse_unless(self.faults + rests_on, observation, gate):
             self.note_used(time_us)
             records.append(self.record(time_us, observation, _USED))
             self.window = self.window.extended(observation)
@@ -96,7 +101,8 @@ class Aid(Struct, kw_only=True):
             return False
         self.window = self.window.extended(observation)
         served = ekf.time_us - self.rejected_us >= PROBATION_US
-        return served and not self.window.exceeds(CALM_SIGMAS, self.lasting_sigmas)
+        steady_sigmas = self.lasting_sigmas + self.drifted_sigmas
+        return served and not self.window.exceeds(CALM_SIGMAS, steady_sigmas)
 
     def _refuse(
         self,

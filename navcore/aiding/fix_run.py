@@ -29,7 +29,7 @@ class Standing(Enum):
 class Sighting(NamedTuple):
     time_us: int
     miss_m: Miss
-    inertial_miss_m: Miss  # against the integral of the filter's velocity, which never jumps
+    inertial_miss_m: Miss  # against the integral of the filter's velocity, which no update moves
 
     @classmethod
     def of(cls, ekf: Filter, miss_m: Miss) -> Self:

@@ -48,6 +48,7 @@ class GnssPosition(Aid, kw_only=True):
     source: ClassVar[str] = "gnss"
     faults: ClassVar[tuple[Hypothesis, ...]] = (RECEIVER,)
     takes_back: ClassVar[bool] = False  # lesser fixes are often excluded, and weigh little
+    drifted_sigmas: ClassVar[float] = 1.5
 
     contest: Contest
     log_likelihood: float = 0.0

@@ -10,7 +10,7 @@ from cython_ext.update import Observation
 from navcore.aiding.aid import DOUBT_VELOCITY, SECOND_US, Aid, Recovery, widen_axes
 from navcore.imu_window import ImuWindow
 from navcore.integrity.bank import Bank
-from navcore.integrity.hypotheses import CARRIED, WHEELS, Hypothesis
+from navcore.integrity.hypotheses import CARRIED, RECEIVER, WHEELS, Hypothesis
 from navcore.solution import AidRecord
 
 RATE_WINDOW_US = SECOND_US
@@ -23,7 +23,11 @@ class Standstill(Aid, kw_only=True):
 
     def fuse(self, ekf: Bank, anchored: bool, records: list[AidRecord]) -> bool:
         observation = models.zero_velocity(ekf, self.settings.vehicle.standstill_sigma_mps)
-        return self.offer(ekf, observation, records, None if anchored else DOUBT_VELOCITY)
+        if not anchored:
+            return self.offer(ekf, observation, records, DOUBT_VELOCITY)
+        # Frozen fixes can make a creep pass for a stop. By default the stop tests them instead.
+        rests_on = (RECEIVER,) if self.settings.integrity.is_fault_tolerant else ()
+        return self.offer(ekf, observation, records, rests_on=rests_on)
 
 
 class StandstillRate(Aid, kw_only=True):

@@ -78,6 +78,14 @@ def test_biased_float_fixes_never_overrule_a_sharp_position():
     assert np.abs(run.error_m).max() < 0.1
 
 
+def test_float_fixes_are_readmitted_though_the_filter_has_drifted_meanwhile():
+    tables = 'imu.model = "automotive"\ngnss.stretches = [{ from_s = 35, fix = "float" }]'
+    drive = drive_of("{ duration_s = 150 }", tables, seed=3)
+    run = navigate(drive, altered(drive.measurements(), "gnss", 60.0, 63.0, shifted_north(40.0)))
+    assert "used" in [r.verdict for r in run.records_of("gnss", 63.0, 70.0)]
+    assert run.level_m.max() < 5.0
+
+
 def test_an_imu_far_noisier_than_its_model_is_learnt():
     drive = drive_of("{ duration_s = 150 }", "imu = { vibration_mps2 = 0, model = 'consumer' }")
     quiet = replace(

@@ -127,10 +127,7 @@ def test_it_bounds_a_slow_ramp_within_the_window_and_the_fault_free_level_does_n
     assert worst(run, run.level_m, 40.0) < 1.0 < worst(run, fault_free_m(run), 40.0)
 
 
-@pytest.mark.parametrize(
-    "zero_velocity",
-    [False, pytest.param(True, marks=pytest.mark.xfail(reason="a false stop", strict=True))],
-)
+@pytest.mark.parametrize("zero_velocity", [False, True])
 def test_it_bounds_a_receiver_that_freezes_at_a_creep(zero_velocity):
     tables = "imu.model = 'automotive'\nfaults = [{ kind = 'gnss_frozen', from_s = 42, to_s = 48 }]"
     drive = drive_of("{ duration_s = 6, speed_mps = 0.12 }, { duration_s = 12 }", tables)
