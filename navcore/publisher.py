@@ -73,7 +73,7 @@ class Publisher:
             alarm = ImuSample.source, imu.fault or "stale data"
         elif estimator.doubt:
             alarm = "filter", estimator.doubt
-        elif track and track.gnss.has_jumped:
+        elif track and track.gnss.jumps.is_unconfirmed:
             alarm = track.gnss.source, "the position jumped to the fixes"
         elif pose is _NO_POSE:
             alarm = "filter", "numerically broken"

@@ -27,6 +27,7 @@ from navcore.solution import AidRecord
 LOST_ATTITUDE_RAD = math.radians(12.0)  # beyond it, the linear error model does not hold
 UNKNOWN_ACC_MPS2 = 3.0
 GAP_MEMORY_US = 5 * SECOND_US  # a tilt takes this long to show in the position
+LEAPING_GAP_S = 0.5  # a shorter gap can make the filter slide from the fixes, but not leap
 _ATTITUDE = range(Index.ATTITUDE, Index.ATTITUDE + 3)
 
 
@@ -112,7 +113,7 @@ class Track(Struct, kw_only=True):
                 self.ekf.demote(Role.BOUND)  # the branches lean on it more than the filter does
             hidden_mps = FASTEST_CREEP_MPS if self.standstill.is_in_use(time_us) else math.inf
             self.gnss.fuse(self.ekf, fix, 0.0 if is_backed else hidden_mps, records)
-        if self.gnss_velocity.wants(fix, time_us) and not self.gnss.is_suspect(time_us):
+        if self.gnss_velocity.wants(fix, time_us) and not self.gnss.contest.is_suspect(time_us):
             self.ekf.advance(self.imu, time_us)
             self.gnss_velocity.fuse(
                 self.ekf, fix, is_backed or self.gnss.is_anchored(time_us), records
@@ -124,7 +125,9 @@ class Track(Struct, kw_only=True):
         if self.gnss.drift_mps and time_us - rejected_us <= SECOND_US:
             return True
         covered_s = ImuWindow.of(self.imu, time_us - GAP_MEMORY_US, time_us).covered_s
-        return covered_s < GAP_MEMORY_US / SECOND_US - 2.0 * self.settings.imu.stale_after_s
+        is_slide = any(run.began_near for run in self.gnss.contest.runs)
+        excusing_s = 2.0 * self.settings.imu.stale_after_s if is_slide else LEAPING_GAP_S
+        return GAP_MEMORY_US / SECOND_US - covered_s > excusing_s
 
     def step(self, time_us: int, records: list[AidRecord]) -> None:
         """Apply what is known of any vehicle without measuring it."""
@@ -146,7 +149,10 @@ class Track(Struct, kw_only=True):
         self._take_stock(time_us)
 
     def end_probation(self) -> None:
+        """The fixes of the alignment are taken as right, since nothing can vouch for them."""
         self.gnss.contest.formers = ()
+        if self.gnss.is_anchored(self.ekf.time_us):
+            self.gnss.contest.vouched_m = 0.0
         self._take_stock(self.ekf.time_us)
 
     def _exclude(self, hypothesis: Hypothesis, gap_m: float) -> None:

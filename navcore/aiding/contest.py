@@ -23,13 +23,15 @@ from navcore.aiding.former import Former, after_move
 MOST_RUNS = 4
 FORGOTTEN_US = 5 * SECOND_US  # a run that is not denied, after its last fix
 PAUSE_US = 1_100_000
-NEAR_M = 0.3  # a step this small is not worth an outage
+RECENT_US = 6 * SECOND_US  # so soon after fixes, the filter's sigma can be taken at its word
 STRAY_M = 0.6  # a lone fix further off than this cannot be the filter's fault
-GROSS_SIGMAS = 8.0
+GROSS_SIGMAS = 8.0  # after a longer outage, only a miss this large is denied
 LOOK_AHEAD_S = 1.0  # the level must hold until the next fix
 
 TRUSTED_US = 4 * SECOND_US
 PROBATION_US, CREDIT_US = 2 * SECOND_US, 350_000  # less the credit for each unit of log-likelihood
+SUSPECT_PROBATION_US = 6 * SECOND_US  # the step that was denied may have come to pass the gate
+SUSPECT_US = 5 * SECOND_US // 2
 MOST_CONTESTED_US = 4 * SECOND_US
 WRONG_FIX_SIGMAS_M = (0.7, 0.7, 1.5)
 
@@ -37,12 +39,19 @@ WRONG_FIX_SIGMAS_M = (0.7, 0.7, 1.5)
 class Contest(Struct, kw_only=True):
     hold_us: int
     support_us: int = 0  # how long fixes have passed a narrow gate
+    supported_us: int = NEVER_US  # when the latest did
     vouched_m: float = math.inf  # the filter is this near to where trusted fixes would put it
     runs: tuple[FixRun, ...] = ()  # the latest first
     formers: tuple[Former, ...] = ()  # the oldest first
     contested_us: int = 0  # the worth of the fixes that were not used, since one last was
     refused_since_us: int | None = None  # without a pause
     refused_us: int = NEVER_US
+
+    def is_suspect(self, time_us: int) -> bool:
+        """Whether the receiver keeps giving fixes that are known to be wrong."""
+        return any(
+            run.is_proven_wrong and time_us - run.last.time_us <= SUSPECT_US for run in self.runs
+        )
 
     def find(self, now: Sighting, slack: Slack, sigma_m: float, passes: bool) -> FixRun | None:
         """The run that a fix continues."""
@@ -59,14 +68,9 @@ class Contest(Struct, kw_only=True):
 
     def end_if_undone(self, now: Sighting) -> None:
         """A step that the fixes have taken back is over."""
-        lead = self.runs[0] if self.runs else None
-        if (
-            lead
-            and lead.is_proven_wrong
-            and now.time_us - lead.last.time_us <= PAUSE_US
-            and lead.is_undone_by(now)
-        ):
-            self.runs, self.contested_us = self.runs[1:], 0
+        step = next((run for run in self.runs if run.is_proven_wrong), None)
+        if step and now.time_us - step.last.time_us <= 3 * PAUSE_US and step.is_undone_by(now):
+            self.runs, self.contested_us = tuple(run for run in self.runs if run is not step), 0
 
     def extend(self, run: FixRun, now: Sighting, slack: Slack, worth_us: int) -> FixRun:
         self.contested_us += worth_us
@@ -76,9 +80,10 @@ class Contest(Struct, kw_only=True):
     def begin(
         self, now: Sighting, sigma_m: float, passes: bool, is_sharp: bool, worth_us: int
     ) -> FixRun:
+        is_sure = is_sharp or now.time_us - self.supported_us <= RECENT_US
         if passes:
             standing = Standing.RETURNING
-        elif level_m(now.miss_m) >= self.vouched_m + (0.0 if is_sharp else GROSS_SIGMAS * sigma_m):
+        elif level_m(now.miss_m) >= self.vouched_m + (0.0 if is_sure else GROSS_SIGMAS * sigma_m):
             standing = Standing.DENIED
         else:
             standing = Standing.DISPUTED
@@ -122,7 +127,7 @@ class Contest(Struct, kw_only=True):
 
     def confirm(self, time_us: int, worth_us: int) -> None:
         """A fix has passed a narrow gate."""
-        self.support_us += worth_us
+        self.support_us, self.supported_us = self.support_us + worth_us, time_us
         self.contested_us, self.refused_since_us = 0, None
         if self.formers:
             self.formers = tuple(
@@ -149,6 +154,8 @@ class Contest(Struct, kw_only=True):
         """The filter, so far within `reach_m` of the truth, follows fixes on probation."""
         credit_us = round(CREDIT_US * _log_odds(observation))
         needed_us = max(PROBATION_US - credit_us, 0) + self.handicap_us(run) - ADOPTED_US
+        if self.is_suspect(run.first.time_us):
+            needed_us = max(needed_us, SUSPECT_PROBATION_US)
         self._follow(run, Former(run.last.time_us, reach_m, support_us=needed_us))
         self.vouched_m += level_m(run.last.miss_m) + reach_m
         self.support_us = run.evidence_us
@@ -161,17 +168,22 @@ class Contest(Struct, kw_only=True):
         self._follow(run, Former(run.last.time_us, 0.0, until_us=until_us))
 
     def concede(self, run: FixRun, reach_m: float, support_us: int) -> None:
-        """The filter jumps to a run, which may be a known fault that goes on, in any shape."""
-        faults = [other for other in self.runs if other.is_proven_wrong]
-        if run.standing is Standing.DENIED:
-            faults.append(run)
-        until_us = max((fault.first.time_us + self.hold_us for fault in faults), default=NEVER_US)
+        """The filter jumps to a run, which may be a fault if it was denied or comes amid one."""
+        is_suspect = (
+            run.standing is Standing.DENIED
+            or any(other.is_proven_wrong for other in self.runs)
+            or any(former.until_us > run.first.time_us for former in self.formers)
+        )
+        until_us = run.first.time_us + self.hold_us if is_suspect else NEVER_US
         self._follow(run, Former(run.last.time_us, reach_m, run.drift_mps, support_us, until_us))
         self.vouched_m, self.support_us = math.inf, 0
 
     def _follow(self, run: FixRun, left: Former) -> None:
         self.formers = after_move(self.formers, left, run.last.miss_m)
         self.runs, self.contested_us, self.refused_since_us = (), 0, None
+
+    def dismiss_beyond(self, time_us: int, reach_m: float) -> None:
+        self.formers = tuple(f for f in self.formers if f.distance_m(time_us) <= reach_m)
 
     def forget(self, time_us: int) -> None:
         self.runs = tuple(run for run in self.runs if time_us < self._end_us(run))

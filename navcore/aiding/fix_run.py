@@ -12,6 +12,7 @@ from navcore.aiding.aid import SECOND_US
 NOISE_SIGMAS, TIGHT_SIGMAS, DRIFT_MPS = 4.0, 2.5, 0.1
 SLOPE_CHANGE = 0.2  # or it may keep its slope, within this share
 GROWN_M = 0.08
+NEAR_M = 0.3  # a step this small is not worth an outage
 ADOPTED_US = 390_000  # of evidence: just under two intervals at 5 Hz
 COASTED_SIGMAS = 3.0
 LEAST_LEAP_M, UNDONE_SHARE = 0.3, 0.4
@@ -90,6 +91,9 @@ class FixRun(NamedTuple):
         """How far a fix is from this line, whether that has stayed level or kept its slope."""
         length_m = size_m(now.step_m(self.last))
         return min(length_m, size_m(self._bend_m(now)) - SLOPE_CHANGE * length_m)
+
+    def is_small_step_to(self, now: Sighting) -> bool:
+        return not self.is_drift and max(level_m(self.first.miss_m), level_m(now.miss_m)) <= NEAR_M
 
     def explains(self, now: Sighting, sigma_m: float) -> bool:
         """Whether a fix is better put down to this step than to the coasting filter's error."""

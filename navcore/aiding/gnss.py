@@ -20,10 +20,11 @@ from navcore.aiding.aid import (
     passes_gate,
     widen_axes,
 )
-from navcore.aiding.contest import NEAR_M, Contest
-from navcore.aiding.fix_run import ADOPTED_US, FixRun, Sighting, Slack, Standing, level_m, size_m
+from navcore.aiding.contest import Contest
+from navcore.aiding.fix_run import ADOPTED_US, FixRun, Sighting, Slack, Standing, size_m
 from navcore.aiding.gnss_errors import believed_sigma_m, observe_position, start_lasting_errors
 from navcore.aiding.imu_doubt import adapt_noise, doubt_attitude, doubt_calibration
+from navcore.aiding.jumps import CONFIRMED_US, NO_JUMPS, Jumps
 from navcore.integrity.bank import Bank, Role
 from navcore.integrity.hypotheses import RECEIVER, Hypothesis
 from navcore.measurements import Fix, GnssFix
@@ -38,9 +39,7 @@ REACH_SIGMAS = 5.0
 
 DRIFT_US = SECOND_US // 2
 LEAST_RIVAL_US, MOST_RIVAL_US = SECOND_US, 4 * SECOND_US
-CONFIRMED_US = 3 * SECOND_US  # after a jump, as much again for each one that came before
-MOST_JUMPS, FORGIVEN_US = 10, 60 * SECOND_US
-DIVERGED_MPS = 1.0
+DIVERGED_MPS, DIVERGED_JUMPS = 1.0, 3
 DOPPLER_DECIDES_MPS = 0.3
 
 
@@ -57,8 +56,7 @@ class GnssPosition(Aid, kw_only=True):
     cadence_s: float = math.inf  # between the receiver's fixes
     interval_s: float = math.inf
     repeats: bool = False
-    has_jumped: bool = False  # and the new position is not confirmed yet
-    jumps: int = 0  # lately
+    jumps: Jumps = NO_JUMPS
     has_diverged: bool = False  # more than the position is wrong
 
     def copy(self) -> Self:
@@ -82,13 +80,6 @@ class GnssPosition(Aid, kw_only=True):
         is_settled = self.is_anchored(time_us) and not self.contest.runs
         return is_settled and aid.first_rejected_us <= self.fixed_us
 
-    def is_suspect(self, time_us: int) -> bool:
-        """Whether the receiver keeps giving fixes that are known to be wrong."""
-        return any(
-            run.is_proven_wrong and time_us - run.last.time_us <= ANCHORED_US
-            for run in self.contest.runs
-        )
-
     @property
     def drift_mps(self) -> float:
         runs = self.contest.runs
@@ -104,7 +95,7 @@ class GnssPosition(Aid, kw_only=True):
         if time_us < self.due_us:
             return False
         return fix.fix == Fix.FIXED or not (
-            time_us - self.fixed_us < PREFER_FIXED_US or self.is_suspect(time_us)
+            time_us - self.fixed_us < PREFER_FIXED_US or self.contest.is_suspect(time_us)
         )
 
     def observe(self, ekf: Filter, fix: GnssFix) -> Observation:
@@ -115,9 +106,15 @@ class GnssPosition(Aid, kw_only=True):
         observation = self.observe(ekf, fix)
         if fix.fix == Fix.FIXED:
             self._fuse_fixed(ekf, fix, observation, hidden_mps, records)
-        else:
-            self.offer(ekf, observation, records, self._lesser_recovery(ekf, fix, observation))
+        elif self.offer(ekf, observation, records, self._lesser_recovery(ekf, fix, observation)):
+            self._settle_without_rtk(ekf.time_us, REACH_SIGMAS * max(observation.sigma[:2]))
         self.log_likelihood += observation.log_likelihood
+
+    def _settle_without_rtk(self, time_us: int, reach_m: float) -> None:
+        """Lesser fixes that outlast any fault confirm a jump, as far as they can see."""
+        if time_us - max(self.jumps.latest_us, self.fixed_us) >= self.hold_us:
+            self.jumps = self.jumps._replace(is_unconfirmed=False)
+            self.contest.dismiss_beyond(time_us, reach_m)
 
     def _lesser_recovery(
         self, ekf: Filter, fix: GnssFix, observation: Observation
@@ -155,18 +152,15 @@ class GnssPosition(Aid, kw_only=True):
         now = Sighting.of(ekf, miss_m)
         contest.end_if_undone(now)
         run = contest.find(now, slack, sigma_m, passes)
-        is_near = (
-            run is not None
-            and not run.is_drift
-            and max(level_m(run.first.miss_m), level_m(miss_m)) <= NEAR_M
-        )
+        is_near = run is not None and run.is_small_step_to(now)
         if passes and run and run.standing is Standing.DENIED and is_near and run.evidence_us:
             contest.tolerate(run)
             widen_axes(ekf, Index.POSITION, size_m(miss_m))  # or the step would pass for a velocity
             observation = self.observe(ekf, fix)
             self._use(ekf, observation, records)
             return
-        if passes and is_sharp and (not run or is_near or run.standing is not Standing.DENIED):
+        is_clear = not (contest.is_suspect(time_us) or (run and run.standing is Standing.DENIED))
+        if passes and is_sharp and (is_near or is_clear):
             self._use(ekf, observation, records)
             return
 
@@ -200,10 +194,7 @@ class GnssPosition(Aid, kw_only=True):
         longest_us = max(self.cadence_s * SECOND_US, 1.25 * self.period_us)
         contest.confirm(time_us, round(min(time_us - self.fixed_us, longest_us, ANCHORED_US)))
         self.fixed_us = time_us
-        if contest.support_us >= CONFIRMED_US * min(self.jumps, MOST_JUMPS):
-            self.has_jumped = False
-        if contest.support_us >= FORGIVEN_US:
-            self.jumps = 0
+        self.jumps = self.jumps.supported_for(contest.support_us)
         return True
 
     def _adopt(
@@ -233,24 +224,25 @@ class GnssPosition(Aid, kw_only=True):
             doubt_attitude(ekf, run.drift_mps)
             if run.standing is not Standing.DENIED:  # else the receiver may be at fault
                 doubt_calibration(ekf, run.drift_mps, self.settings.imu)
-        jumps_blindly_again = self.has_jumped and not run.evidence_us
+        jumps_blindly_again = self.jumps.is_unconfirmed and not run.evidence_us
         self._jump(ekf, observation)
         if run.standing is Standing.DISPUTED and not run.is_drift and run.evidence_us:
-            self.jumps = max(self.jumps - 1, 1)
-        self.has_diverged = run.drift_mps > DIVERGED_MPS or jumps_blindly_again
+            self.jumps = self.jumps.with_one_excused()
+        keeps_denying = run.standing is Standing.DENIED and self.jumps.recent >= DIVERGED_JUMPS
+        self.has_diverged = run.drift_mps > DIVERGED_MPS or jumps_blindly_again or keeps_denying
         self.force(ekf, observation)
         self.contest.concede(run, reach_m, CONFIRMED_US)
         self.fixed_us = ekf.time_us
 
     def _jump_blindly(self, ekf: Filter, observation: Observation) -> None:
-        self.has_diverged = self.has_jumped
+        self.has_diverged = self.jumps.is_unconfirmed
         self._jump(ekf, observation)
         self.contest.support_us = 0
 
     def _jump(self, ekf: Filter, observation: Observation) -> None:
         """Forget the position, so that the jump does not leak into the attitude and the biases."""
         widen_axes(ekf, Index.POSITION, 10.0 * math.hypot(*observation.innovation))
-        self.has_jumped, self.jumps = True, self.jumps + 1
+        self.jumps = self.jumps.and_another(ekf.time_us)
 
     def take_back(self, ekf: Bank, cause: str) -> None:
         """The fixes have drawn the filter away from its other sensors."""
@@ -263,8 +255,8 @@ class GnssPosition(Aid, kw_only=True):
 
     def inherit(self, failed: "GnssPosition") -> None:
         """A wrong set-up fails again and again, and must not look well in between."""
-        self.jumps, self.has_jumped = failed.jumps, failed.has_jumped
-        self.contest.formers = failed.contest.formers
+        self.jumps, self.contest.formers = failed.jumps, failed.contest.formers
+        self.contest.vouched_m = math.inf
 
 
 def _doppler_backs(ekf: Filter, fix: GnssFix, run: FixRun) -> bool:

@@ -116,7 +116,7 @@ def survivors(candidates: tuple[Track, ...]) -> tuple[Track, ...]:
 
 
 def _fits(track: Track) -> bool:
-    return track.ekf.is_sound() and not (track.gnss.exclusion or track.gnss.has_jumped)
+    return track.ekf.is_sound() and not (track.gnss.exclusion or track.gnss.jumps.is_unconfirmed)
 
 
 def _is_believed(track: Track, time_us: int, age_us: int) -> bool:

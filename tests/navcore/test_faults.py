@@ -17,7 +17,7 @@ from hil.faults import (
     inject,
 )
 from tests.detectable import RAMPS, trial
-from tests.drives import START_S, drive_of, navigate
+from tests.drives import START_S, altered, drive_of, navigate
 
 LEGS = """
     { duration_s = 10, speed_mps = 12 }, { duration_s = 10 }, { duration_s = 10, speed_mps = 6 },
@@ -60,6 +60,44 @@ def test_wild_fixes_within_a_step_do_not_let_it_in(wild_s):
     run = spoilt(step, *wild, tables=AUTOMOTIVE)
     assert run.hazards == 0
     assert run.ok[-1]
+
+
+def test_a_step_just_after_the_alignment_is_denied():
+    aligned_s = spoilt(tables=AUTOMOTIVE).time_s[0]
+    step = GnssStep(from_s=aligned_s + 0.5, to_s=aligned_s + 10.5, size_m=2.0)
+    run = spoilt(step, tables=AUTOMOTIVE)
+    assert run.hazards == 0
+    assert run.ok[-1]
+
+
+def test_a_step_that_begins_in_a_short_spell_of_float_fixes_is_denied():
+    spell = 'gnss.stretches = [{ from_s = 51, to_s = 55, fix = "float" }]'
+    run = spoilt(GnssStep(from_s=55, to_s=65, size_m=0.7), tables=f"{AUTOMOTIVE}\n{spell}")
+    assert run.hazards == 0
+    assert run.ok[run.during(75.0, 110.0)].all()
+
+
+def test_a_second_fault_does_not_outlive_the_hold_of_the_first():
+    faults = GnssRamp(from_s=45, to_s=48, rate_mps=0.3), GnssStep(from_s=74, to_s=84, size_m=2.0)
+    assert spoilt(*faults, tables='imu.model = "consumer"', sensors="gnss.rate_hz = 5").hazards == 0
+
+
+@pytest.mark.parametrize("gap_s", [52.0, 58.0])
+def test_a_short_gap_in_the_imu_excuses_no_leap(gap_s):
+    drive = drive_of(LEGS, f"{AUTOMOTIVE}\n{SENSORS}")
+    stepped = inject(drive.measurements(), (GnssStep(from_s=55, to_s=65, size_m=10.0),), START_S)
+    assert navigate(drive, altered(stepped, "imu", gap_s, gap_s + 0.2, lambda m: None)).hazards == 0
+
+
+def test_without_rtk_a_jump_is_confirmed_in_the_end():
+    wide = {"alert_limit_along_m": 5.0, "alert_limit_cross_m": 5.0, "longest_fault_s": 10.0}
+    step = GnssStep(from_s=0, to_s=40, size_m=60.0)
+    run = spoilt(
+        step, tables='imu.model = "consumer"', sensors='gnss.fix = "float"', integrity=wide
+    )
+    assert "forced" in [r.verdict for r in run.records_of("gnss", 40.0)]
+    assert run.ok[run.during(90.0, 110.0)].all()
+    assert np.abs(run.error_m[-1]).max() < 2.0
 
 
 def test_a_step_too_small_to_matter_is_followed_and_kept_in_the_level():
