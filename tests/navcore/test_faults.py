@@ -71,7 +71,7 @@ def test_a_step_just_after_the_alignment_is_denied():
 
 
 def test_a_step_that_begins_in_a_short_spell_of_float_fixes_is_denied():
-    spell = 'gnss.stretches = [{ from_s = 51, to_s = 55, fix = "float" }]'
+    spell = 'gnss.stretches = [{ from_s = 50, to_s = 55, fix = "float" }]'
     run = spoilt(GnssStep(from_s=55, to_s=65, size_m=0.7), tables=f"{AUTOMOTIVE}\n{spell}")
     assert run.hazards == 0
     assert run.ok[run.during(75.0, 110.0)].all()
