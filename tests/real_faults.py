@@ -14,7 +14,7 @@ import numpy as np
 from hil.evaluation import TRUTH_TOLERANCE_M
 from hil.evaluation.comparison import compare
 from hil.evaluation.files import read_run, read_truth
-from hil.faults import GnssStep, WheelStuck
+from hil.faults import GnssRamp, GnssStep, WheelStuck
 from navapp.config import load_config
 from navapp.replay import Outages, open_files, replay
 
@@ -31,12 +31,20 @@ class Trial(NamedTuple):
     has_good_sequel: bool  # the street gives good fixes after it
 
 
-def step_of(size_m):
-    def step(from_s, to_s):
-        bearing_deg = round(from_s) * GOLDEN_DEG % 360.0
-        return GnssStep(from_s=from_s, to_s=to_s, size_m=size_m, bearing_deg=bearing_deg)
+def _bearing_deg(from_s):
+    return round(from_s) * GOLDEN_DEG % 360.0
 
-    return step
+
+def step_of(size_m):
+    return lambda from_s, to_s: GnssStep(
+        from_s=from_s, to_s=to_s, size_m=size_m, bearing_deg=_bearing_deg(from_s)
+    )
+
+
+def ramp_of(rate_mps):
+    return lambda from_s, to_s: GnssRamp(
+        from_s=from_s, to_s=to_s, rate_mps=rate_mps, bearing_deg=_bearing_deg(from_s)
+    )
 
 
 def stuck_wheel(from_s, to_s):
@@ -87,12 +95,14 @@ def trials(drive: Path, fault: Callable, into_period_s: float, after_s: float = 
 
 
 STEPS_M = (0.7, 2.0, 10.0)
+RAMPS_MPS = (0.2, 0.5, 1.0)
 UNDER_RTK_S = (42.0, 50.0, 60.0, 68.0)  # into the period, which begins with the outage
 PHASES_S = (180.0, 210.0, 240.0)
 
 
-def _study(drive, size_m, into_period_s, after_s):
-    return trials(drive, step_of(size_m) if size_m else stuck_wheel, into_period_s, after_s)
+def _study(name, drive, size, into_period_s, after_s):
+    sized = ramp_of if name.startswith("ramp") else step_of
+    return trials(drive, sized(size) if size else stuck_wheel, into_period_s, after_s)
 
 
 def main(drives: Path) -> int:
@@ -101,18 +111,19 @@ def main(drives: Path) -> int:
         *(("step, under RTK", d, m, UNDER_RTK_S) for d in (tokyo, colorado) for m in STEPS_M),
         ("stuck wheel, under RTK", tokyo, None, UNDER_RTK_S),
         ("stuck wheel, in an outage", tokyo, None, (2.0, 15.0)),
+        *(("ramp", d, rate, UNDER_RTK_S) for d in (tokyo, colorado) for rate in RAMPS_MPS),
         *(("step, from an outage", d, m, (29.0,)) for d in (tokyo, colorado) for m in STEPS_M),
     ]
     print(f"{'fault':<28}{'drive':<16}{'size':>6}{'faults':>8}{'hazardous':>11}  late")
     failed = False
     with ProcessPoolExecutor() as pool:
-        for name, drive, size_m, starts_s in rows:
-            cases = zip(*product([drive], [size_m], starts_s, PHASES_S), strict=True)
+        for name, drive, size, starts_s in rows:
+            cases = zip(*product([name], [drive], [size], starts_s, PHASES_S), strict=True)
             found = [trial for study in pool.map(_study, *cases) for trial in study]
             hazardous = [t.from_s for t in found if t.hazardous_epochs]
             late = [t.from_s for t in found if t.is_late and t.has_good_sequel]
             excused = sum(t.is_late for t in found) - len(late)
-            counts = f"{size_m or '':>6}{len(found):>8}{len(hazardous):>11}{len(late):>6}"
+            counts = f"{size or '':>6}{len(found):>8}{len(hazardous):>11}{len(late):>6}"
             print(f"{name:<28}{drive.name:<16}{counts}, and {excused} amid poor fixes", flush=True)
             if "under RTK" in name and (hazardous or late):
                 print(f"    hazardous from {hazardous} s, late from {late} s")
