@@ -44,8 +44,9 @@ class Estimator(Struct, kw_only=True):
         if self.reversing:
             self.reversing.fuse(measurement, time_us, [])
         if self.aligner and (found := self.aligner.fuse(measurement, time_us)):
-            if self.track and len(found) == 1:
-                found[0].gnss.inherit(self.track.gnss)
+            if self.track:
+                for heir in found:
+                    heir.inherit(self.track, is_sole=len(found) == 1)
             self._adopt(found)
 
     def step(self, time_us: int, records: list[AidRecord]) -> None:

@@ -155,6 +155,10 @@ class Track(Struct, kw_only=True):
             self.gnss.contest.vouched_m = 0.0
         self._take_stock(self.ekf.time_us)
 
+    def inherit(self, failed: "Track", is_sole: bool) -> None:
+        self.gnss.inherit(failed.gnss, failed.ekf, is_sole)
+        self._take_stock(self.ekf.time_us)
+
     def _exclude(self, hypothesis: Hypothesis, gap_m: float) -> None:
         cause = "it draws the position away from the other sensors"
         if hypothesis is RECEIVER:

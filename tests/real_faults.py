@@ -95,7 +95,7 @@ def trials(drive: Path, fault: Callable, into_period_s: float, after_s: float = 
 
 
 STEPS_M = (0.7, 2.0, 10.0)
-RAMPS_MPS = (0.2, 0.5, 1.0)
+RAMPS_MPS, COVERED_RAMP_MPS = (0.2, 0.5, 1.0), 0.5
 UNDER_RTK_S = (42.0, 50.0, 60.0, 68.0)  # into the period, which begins with the outage
 PHASES_S = (180.0, 210.0, 240.0)
 
@@ -125,7 +125,8 @@ def main(drives: Path) -> int:
             excused = sum(t.is_late for t in found) - len(late)
             counts = f"{size or '':>6}{len(found):>8}{len(hazardous):>11}{len(late):>6}"
             print(f"{name:<28}{drive.name:<16}{counts}, and {excused} amid poor fixes", flush=True)
-            if "under RTK" in name and (hazardous or late):
+            is_covered_ramp = name == "ramp" and size >= COVERED_RAMP_MPS
+            if (hazardous and is_covered_ramp) or ("under RTK" in name and (hazardous or late)):
                 print(f"    hazardous from {hazardous} s, late from {late} s")
                 failed = True
     return int(failed)

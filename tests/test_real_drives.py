@@ -5,7 +5,7 @@ import pytest
 from hil.evaluation import evaluate
 from navapp.config import load_config
 from navapp.replay import Outages, replay
-from tests.real_faults import STEPS_M, step_of, stuck_wheel, trials
+from tests.real_faults import STEPS_M, ramp_of, step_of, stuck_wheel, trials
 
 
 def evaluated(drive, out, outages=None):
@@ -50,6 +50,14 @@ def test_a_long_step_amid_wild_fixes_is_never_believed(real_data):
         return step_of(1.0)(from_s, from_s + 28.0)
 
     found = trials(real_data / "drives" / "tokyo-1105", long_step, 55.0, after_s=210.0)
+    assert [trial.hazardous_epochs for trial in found] == [0] * max(len(found), 3)
+
+
+@pytest.mark.parametrize(
+    ("name", "rate_mps", "into_period_s"), [("tokyo-1105", 0.5, 42.0), ("colorado-0708", 1.0, 60.0)]
+)
+def test_aligning_again_on_a_ramp_does_not_clear_it(real_data, name, rate_mps, into_period_s):
+    found = trials(real_data / "drives" / name, ramp_of(rate_mps), into_period_s, after_s=210.0)
     assert [trial.hazardous_epochs for trial in found] == [0] * max(len(found), 3)
 
 

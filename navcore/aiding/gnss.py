@@ -253,10 +253,15 @@ class GnssPosition(Aid, kw_only=True):
         self.contest.deny(ekf, offset_enu_m(outputs.pose(ekf, lever_arm_m)[0], followed))
         self.fixed_us = NEVER_US
 
-    def inherit(self, failed: "GnssPosition") -> None:
-        """A wrong set-up fails again and again, and must not look well in between."""
-        self.jumps, self.contest.formers = failed.jumps, failed.contest.formers
-        self.contest.vouched_m = math.inf
+    def inherit(self, failed: "GnssPosition", failed_ekf: Filter, is_sole: bool) -> None:
+        """Aligning again follows the fixes, and clears neither them nor a wrong set-up."""
+        left = replace(failed.contest)
+        if left.runs:
+            *_, along_m, cross_m = outputs.pose(failed_ekf, self.settings.gnss.lever_arm_m)
+            left.concede(left.runs[0], REACH_SIGMAS * max(along_m, cross_m), CONFIRMED_US)
+        self.contest.formers, self.contest.vouched_m = left.formers, math.inf
+        # Between two directions of travel, an unconfirmed jump would rule out both.
+        self.jumps = failed.jumps if is_sole else failed.jumps._replace(is_unconfirmed=False)
 
 
 def _doppler_backs(ekf: Filter, fix: GnssFix, run: FixRun) -> bool:
