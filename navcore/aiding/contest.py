@@ -169,12 +169,12 @@ class Contest(Struct, kw_only=True):
 
     def concede(self, run: FixRun, reach_m: float, support_us: int) -> None:
         """The filter jumps to a run, which may be a fault if it was denied or comes amid one."""
-        is_suspect = (
+        may_be_fault = (
             run.standing is Standing.DENIED
             or any(other.is_proven_wrong for other in self.runs)
             or any(former.until_us > run.first.time_us for former in self.formers)
         )
-        until_us = run.first.time_us + self.hold_us if is_suspect else NEVER_US
+        until_us = run.first.time_us + self.hold_us if may_be_fault else NEVER_US
         self._follow(run, Former(run.last.time_us, reach_m, run.drift_mps, support_us, until_us))
         self.vouched_m, self.support_us = math.inf, 0
 

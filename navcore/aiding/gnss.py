@@ -113,7 +113,7 @@ class GnssPosition(Aid, kw_only=True):
     def _settle_without_rtk(self, time_us: int, reach_m: float) -> None:
         """Lesser fixes that outlast any fault confirm a jump, as far as they can see."""
         if time_us - max(self.jumps.latest_us, self.fixed_us) >= self.hold_us:
-            self.jumps = self.jumps._replace(is_unconfirmed=False)
+            self.jumps = self.jumps.confirmed()
             self.contest.dismiss_beyond(time_us, reach_m)
 
     def _lesser_recovery(
@@ -261,7 +261,7 @@ class GnssPosition(Aid, kw_only=True):
             left.concede(left.runs[0], REACH_SIGMAS * max(along_m, cross_m), CONFIRMED_US)
         self.contest.formers, self.contest.vouched_m = left.formers, math.inf
         # Between two directions of travel, an unconfirmed jump would rule out both.
-        self.jumps = failed.jumps if is_sole else failed.jumps._replace(is_unconfirmed=False)
+        self.jumps = failed.jumps if is_sole else failed.jumps.confirmed()
 
 
 def _doppler_backs(ekf: Filter, fix: GnssFix, run: FixRun) -> bool:

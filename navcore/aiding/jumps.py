@@ -19,11 +19,14 @@ class Jumps(NamedTuple):
     def with_one_excused(self) -> "Jumps":
         return self._replace(recent=max(self.recent - 1, 1))
 
+    def confirmed(self) -> "Jumps":
+        return self._replace(is_unconfirmed=False)
+
     def supported_for(self, support_us: int) -> "Jumps":
         if support_us >= FORGIVEN_US:
             return NO_JUMPS
         if self.is_unconfirmed and support_us >= CONFIRMED_US * min(self.recent, MOST_COUNTED):
-            return self._replace(is_unconfirmed=False)
+            return self.confirmed()
         return self
 
 
