@@ -4,8 +4,8 @@ import sys
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
-from itertools import product
+from functools import cache, partial
+from itertools import chain, product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,20 +31,16 @@ class Trial(NamedTuple):
     has_good_sequel: bool  # the street gives good fixes after it
 
 
-def _bearing_deg(from_s):
-    return round(from_s) * GOLDEN_DEG % 360.0
+def _aimed(kind, from_s, to_s, **size):
+    return kind(from_s=from_s, to_s=to_s, bearing_deg=round(from_s) * GOLDEN_DEG % 360.0, **size)
 
 
 def step_of(size_m):
-    return lambda from_s, to_s: GnssStep(
-        from_s=from_s, to_s=to_s, size_m=size_m, bearing_deg=_bearing_deg(from_s)
-    )
+    return partial(_aimed, GnssStep, size_m=size_m)
 
 
 def ramp_of(rate_mps):
-    return lambda from_s, to_s: GnssRamp(
-        from_s=from_s, to_s=to_s, rate_mps=rate_mps, bearing_deg=_bearing_deg(from_s)
-    )
+    return partial(_aimed, GnssRamp, rate_mps=rate_mps)
 
 
 def stuck_wheel(from_s, to_s):
@@ -100,33 +96,43 @@ UNDER_RTK_S = (42.0, 50.0, 60.0, 68.0)  # into the period, which begins with the
 PHASES_S = (180.0, 210.0, 240.0)
 
 
-def _study(name, drive, size, into_period_s, after_s):
-    sized = ramp_of if name.startswith("ramp") else step_of
-    return trials(drive, sized(size) if size else stuck_wheel, into_period_s, after_s)
+class Study(NamedTuple):
+    name: str
+    drive: Path
+    size: float | str
+    fault: Callable
+    starts_s: tuple[float, ...] = UNDER_RTK_S
+    must_be_safe: bool = True
+    must_recover: bool = True
+
+
+def _studies(tokyo, colorado):
+    shown = partial(Study, must_be_safe=False, must_recover=False)
+    for drive, size_m in product((tokyo, colorado), STEPS_M):
+        yield Study("step, under RTK", drive, size_m, step_of(size_m))
+    yield Study("stuck wheel, under RTK", tokyo, "", stuck_wheel)
+    yield shown("stuck wheel, in an outage", tokyo, "", stuck_wheel, (2.0, 15.0))
+    for drive, rate in product((tokyo, colorado), RAMPS_MPS):
+        yield shown("ramp", drive, rate, ramp_of(rate), must_be_safe=rate >= COVERED_RAMP_MPS)
+    for drive, size_m in product((tokyo, colorado), STEPS_M):
+        yield shown("step, from an outage", drive, size_m, step_of(size_m), (29.0,))
 
 
 def main(drives: Path) -> int:
-    tokyo, colorado = drives / "tokyo-1105", drives / "colorado-0708"
-    rows = [
-        *(("step, under RTK", d, m, UNDER_RTK_S) for d in (tokyo, colorado) for m in STEPS_M),
-        ("stuck wheel, under RTK", tokyo, None, UNDER_RTK_S),
-        ("stuck wheel, in an outage", tokyo, None, (2.0, 15.0)),
-        *(("ramp", d, rate, UNDER_RTK_S) for d in (tokyo, colorado) for rate in RAMPS_MPS),
-        *(("step, from an outage", d, m, (29.0,)) for d in (tokyo, colorado) for m in STEPS_M),
-    ]
     print(f"{'fault':<28}{'drive':<16}{'size':>6}{'faults':>8}{'hazardous':>11}  late")
     failed = False
     with ProcessPoolExecutor() as pool:
-        for name, drive, size, starts_s in rows:
-            cases = zip(*product([name], [drive], [size], starts_s, PHASES_S), strict=True)
-            found = [trial for study in pool.map(_study, *cases) for trial in study]
+        for study in _studies(drives / "tokyo-1105", drives / "colorado-0708"):
+            cases = zip(*product(study.starts_s, PHASES_S), strict=True)
+            replays = pool.map(partial(trials, study.drive, study.fault), *cases)
+            found = list(chain.from_iterable(replays))
             hazardous = [t.from_s for t in found if t.hazardous_epochs]
             late = [t.from_s for t in found if t.is_late and t.has_good_sequel]
             excused = sum(t.is_late for t in found) - len(late)
-            counts = f"{size or '':>6}{len(found):>8}{len(hazardous):>11}{len(late):>6}"
-            print(f"{name:<28}{drive.name:<16}{counts}, and {excused} amid poor fixes", flush=True)
-            is_covered_ramp = name == "ramp" and size >= COVERED_RAMP_MPS
-            if (hazardous and is_covered_ramp) or ("under RTK" in name and (hazardous or late)):
+            title = f"{study.name:<28}{study.drive.name:<16}{study.size:>6}"
+            counts = f"{len(found):>8}{len(hazardous):>11}{len(late):>6}"
+            print(f"{title}{counts}, and {excused} amid poor fixes", flush=True)
+            if (hazardous and study.must_be_safe) or (late and study.must_recover):
                 print(f"    hazardous from {hazardous} s, late from {late} s")
                 failed = True
     return int(failed)
