@@ -19,7 +19,7 @@ from cython_ext.poles_job cimport (
 from cython_ext.poles_plan cimport Cell, clear, want
 from cython_ext.poles_slices cimport measure_slices
 from cython_ext.poles_stacks cimport stack_slices
-from cython_ext.poles_sweep cimport Knot, Return, Sweep, deskewed
+from cython_ext.sweep cimport Knot, Return, Sweep, deskewed
 from cython_ext.vector cimport Vec, add, scale, sub
 
 cdef enum:

@@ -1,6 +1,6 @@
 from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t
 
-from cython_ext.poles_sweep cimport Sweep
+from cython_ext.sweep cimport Sweep
 
 cdef enum:
     ROWS = 96

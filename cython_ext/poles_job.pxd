@@ -6,7 +6,7 @@ from libc.stdint cimport uint8_t
 from cython_ext.poles_fit cimport Doubts
 from cython_ext.poles_image cimport Cuts, Image
 from cython_ext.poles_plan cimport Plan
-from cython_ext.poles_sweep cimport Sweep
+from cython_ext.sweep cimport Sweep
 from cython_ext.vector cimport Vec, scale, vec
 
 cdef enum:

@@ -8,7 +8,7 @@ from libc.string cimport memset
 from cython_ext.poles_image cimport TICKS_PER_M, Image
 from cython_ext.poles_job cimport MOMENTS, Slice, aside, heading_of
 from cython_ext.poles_plan cimport Cell, Plan, cell_at
-from cython_ext.poles_sweep cimport Return, deskewed, offset_of
+from cython_ext.sweep cimport Return, deskewed, offset_of
 from cython_ext.vector cimport Vec, add, scale, sub, vec
 
 cdef double MOMENTS_PER_S = 20000.0
