@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cython_ext.paving import Paving
+
 MOST_SOLIDS: int
 REACH_M: float  # nothing farther gives a return
 
@@ -28,6 +30,8 @@ def cast(
     sweep_s: float,
     optics: NamedTuple,  # as hil.simulation.street.optics.Optics
     key: int,  # 64 random bits, which settle all the noise
+    gains: NDArray[np.float64],  # [beam]: on the strength of its echoes
+    paving: Paving | None,  # without one the ground is bare and even
 ) -> tuple[NDArray[np.uint32], NDArray[np.uint8]]:
     """Range in millimetres and reflectivity, as [column, beam]. Both are 0 without a return.
 

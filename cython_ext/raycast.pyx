@@ -5,6 +5,9 @@ from libc.math cimport INFINITY, cos, exp, fabs, log, sin, sqrt
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
+from cython_ext.luck cimport scramble, uniform
+from cython_ext.paving cimport Landing, Paving, Spot
+
 from statistics import NormalDist
 
 import numpy as np
@@ -102,6 +105,8 @@ def cast(
     double sweep_s,
     optics,
     uint64_t key,
+    const double[::1] gains not None,
+    Paving paving,
 ):
     cdef Py_ssize_t columns = directions.shape[0], beams = directions.shape[1]
     cdef Py_ssize_t part, column, beam, parts = poses.shape[0] - 1
@@ -111,7 +116,7 @@ def cast(
         and (poses.shape[1], poses.shape[2]) == (3, 4)
         and directions.shape[2] == origins_m.shape[1] == 3
         and origins_m.shape[0] == columns
-        and beams <= MOST_BEAMS
+        and gains.shape[0] == beams <= MOST_BEAMS
         and parts > 0
         and columns % parts == 0
     ):
@@ -147,7 +152,12 @@ def cast(
                 for beam in range(beams):
                     echoes[beam].range_m = to_ground(&scene, &fan[beam], clearance_m)
                 for beam in range(beams):
-                    echoes[beam] = trace(&scene, &fan[beam], echoes[beam].range_m, &figures)
+                    echoes[beam] = land(
+                        paving, &fan[beam], echoes[beam].range_m, clearance_m, &figures
+                    )
+                for beam in range(beams):
+                    echoes[beam] = trace(&scene, &fan[beam], echoes[beam], &figures)
+                    echoes[beam].reflectivity *= gains[beam]
                 for beam in range(beams):
                     measure(
                         echoes[beam], fan[beam].luck, &figures,
@@ -173,18 +183,6 @@ cdef inline void aim(Ray* ray, const double* pose, const float* v) noexcept nogi
     ray.dy = pose[4] * v[0] + pose[5] * v[1] + pose[6] * v[2]
     ray.dz = pose[8] * v[0] + pose[9] * v[1] + pose[10] * v[2]
     ray.sector = sector(quadrants(ray.dx, ray.dy)) & (SECTORS - 1)
-
-
-cdef inline uint64_t scramble(uint64_t bits) noexcept nogil:
-    """The SplitMix64 finaliser. A beam's luck depends on its number alone."""
-    bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9ULL
-    bits = (bits ^ bits >> 27) * 0x94D049BB133111EBULL
-    return bits ^ bits >> 31
-
-
-cdef inline double uniform(uint64_t bits) noexcept nogil:
-    """Of the lowest 16 bits, and never 0 or 1."""
-    return (<int>(bits & 0xFFFF) + 0.5) * (1.0 / 65536)
 
 
 cdef void lay_ground(Scene* scene, const double* road_m, Py_ssize_t pieces) noexcept nogil:
@@ -243,6 +241,19 @@ cdef inline double to_ground(const Scene* scene, const Ray* ray, double above_m)
             return range_m + step_m * next_m / (above_m - next_m)
         above_m = next_m
     return INFINITY
+
+
+cdef inline Echo land(
+    Paving paving, const Ray* ray, double range_m, double clearance_m, const Optics* optics
+) noexcept nogil:
+    if paving is None or range_m == INFINITY:
+        return Echo(range_m, shaded(optics.ground_reflectivity, ray.dz), 1.0)
+    cdef double radius_m = optics.beam_radius_m + optics.half_divergence_rad * range_m
+    cdef Landing beam = Landing(
+        ray.x, ray.y, ray.dx, ray.dy, ray.dz, clearance_m, range_m, radius_m
+    )
+    cdef Spot spot = paving.meet(&beam)
+    return Echo(spot.range_m, shaded(spot.reflectivity, spot.cos_incidence), 1.0)
 
 
 cdef inline double quadrants(double x, double y) noexcept nogil:
@@ -304,10 +315,10 @@ cdef void sort_into_sectors(
 
 
 cdef inline Echo trace(
-    const Scene* scene, const Ray* ray, double ground_m, const Optics* optics
+    const Scene* scene, const Ray* ray, Echo whole, const Optics* optics
 ) noexcept nogil:
+    """`whole` is the ground's echo, until something nearer stops all of the beam."""
     cdef Echo echo, edge = Echo(INFINITY, 0.0, 0.0)  # the nearest that stops only part of the beam
-    cdef Echo whole = Echo(ground_m, shaded(optics.ground_reflectivity, ray.dz), 1.0)
     cdef const Outline* outline
     cdef uint64_t candidates
     cdef Py_ssize_t word, i

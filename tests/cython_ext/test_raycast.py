@@ -24,7 +24,8 @@ def sweep(things=NOTHING, road_m=NO_ROAD, optics=SHARP, vel_mps=(0, 0, 0), spin=
     rots, places_m = pose(np.linspace(0.0, 0.1, 33))
     poses = np.concatenate((rots, places_m[:, :, None]), axis=2)
     rays = BEAMS.directions.astype(np.float32), BEAMS.origins_m
-    range_mm, shade = cast(things, np.array(road_m, float), poses, *rays, 0.1, optics, key)
+    road_m, gains = np.array(road_m, float), np.ones(BEAMS.rows)
+    range_mm, shade = cast(things, road_m, poses, *rays, 0.1, optics, key, gains, None)
     rots, places_m = pose(COLUMN_S)
     starts_m = BEAMS.origins_m[:, None] @ rots.mT + places_m[:, None]
     return range_mm / 1000, shade, starts_m, BEAMS.directions @ rots.mT

@@ -11,7 +11,16 @@ from cython_ext.raycast import Shape
 from hil.geodesy import Array, to_geodetic
 from hil.simulation.street.road import Road, shifted_m
 from hil.simulation.street.solids import BARK, BODY_RADIUS_M, LEAVES, METAL, Solids, people, solids
-from hil.simulation.street.tables import Change, PoleRow, Street, TreeRow
+from hil.simulation.street.tables import (
+    Moved,
+    Neighbour,
+    Pedestrian,
+    PoleChange,
+    PoleRow,
+    Removed,
+    Street,
+    TreeRow,
+)
 from navcore.lidar.pole_map import MOST_RADIUS_M, PoleMap
 
 SURVEY_HEIGHT_M = 1.3  # at which a leaning trunk's centre is taken
@@ -59,8 +68,9 @@ def landmarks(street: Street, road: Road, rng: Generator) -> Landmarks:
     pole_map = _surveyed(posts[is_mapped], street, survey_rng)
     crowds = []
     for change, change_rng in zip(street.changes, change_rngs, strict=True):
-        posts, bystanders = _changed(posts, change, road, change_rng)
-        crowds.append(bystanders)
+        if isinstance(change, PoleChange):
+            posts, bystanders = _changed(posts, change, road, change_rng)
+            crowds.append(bystanders)
     standing = TruePoles(*(posts[name] for name in ("centre_m", *TruePoles._fields[1:])))
     crowns = _crowns(posts[posts["is_tree"]], crown_rng)
     return Landmarks(pole_map, standing, np.concatenate([_stems(posts), crowns, *crowds]))
@@ -71,9 +81,13 @@ def _planted(street: Street, road: Road, rng: Generator) -> Posts:
         np.concatenate([np.zeros(0, _POST), *(_row(row, road, rng) for row in rows)])
         for rows in (street.poles, street.trees)
     )
-    poles = poles[road.is_clear(poles["centre_m"], LANE_CLEARANCE_M)]
+    poles = poles[
+        road.is_clear(poles["centre_m"], LANE_CLEARANCE_M) & street.is_open(poles["along_m"])
+    ]
     poles = np.concatenate([poles, *_singles(street, road, rng)])
-    trees = trees[road.is_clear(trees["centre_m"], LANE_CLEARANCE_M)]
+    trees = trees[
+        road.is_clear(trees["centre_m"], LANE_CLEARANCE_M) & street.is_open(trees["along_m"])
+    ]
     return np.concatenate((poles, trees[_is_apart(trees, poles)]))
 
 
@@ -123,25 +137,25 @@ def _surveyed(posts: Posts, street: Street, rng: Generator) -> PoleMap:
     return PoleMap(np.degrees(lat_rad), np.degrees(lon_rad), posts["radius_m"])
 
 
-def _changed(posts: Posts, change: Change, road: Road, rng: Generator) -> tuple[Posts, Solids]:
+def _changed(posts: Posts, change: PoleChange, road: Road, rng: Generator) -> tuple[Posts, Solids]:
     """The posts afterwards, and any people beside them."""
     is_chosen = (posts["number"] != _UNMAPPED) & (rng.random(len(posts)) < change.share)
-    is_chosen &= (change.from_m <= posts["along_m"]) & (posts["along_m"] < change.to_m)
+    is_chosen &= change.holds(posts["along_m"])
     chosen, crowd = posts[is_chosen], _stems(posts[:0])
     yaw_rad = rng.uniform(0.0, 2 * np.pi, len(chosen))
     if change.bearing_deg is not None:
         yaw_rad = road.yaw_rad(chosen["along_m"]) - np.radians(change.bearing_deg)
     way, radius_m = np.column_stack((np.cos(yaw_rad), np.sin(yaw_rad))), chosen["radius_m"][:, None]
-    match change.kind:
-        case "moved":
+    match change:
+        case Moved():
             posts["centre_m"][is_chosen] = _moved_m(chosen, change.size_m * way, 0.0)
-        case "removed":
+        case Removed():
             posts = posts[~is_chosen]
-        case "neighbour":
+        case Neighbour():
             chosen["centre_m"] = _moved_m(chosen, (change.size_m + 2 * radius_m) * way, 0.0)
             chosen["number"] = _UNMAPPED
             posts = np.concatenate((posts, chosen))
-        case "pedestrian":
+        case Pedestrian():
             apart_m = change.size_m + radius_m + BODY_RADIUS_M
             feet_m = _moved_m(chosen, apart_m * way, -SURVEY_HEIGHT_M)
             crowd = people(feet_m, rng.uniform(0.0, 2 * np.pi, len(chosen)), rng).ravel()

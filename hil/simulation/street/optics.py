@@ -3,10 +3,14 @@
 import math
 from typing import NamedTuple
 
-from hil.os1 import BEAM_ORIGIN_MM
+from numpy.random import Generator
+
+from hil.geodesy import Array
+from hil.os1 import BEAM_ORIGIN_MM, Beams
 from hil.simulation.street.tables import Lidar, Street
 
 HEAVY_RAIN_MM_PER_H, HEAVY_SNOW_MM_PER_H = 50.0, 2.5
+GAIN_SIGMA = 0.15
 
 
 class Optics(NamedTuple):
@@ -24,6 +28,14 @@ class Optics(NamedTuple):
     false_share: float = 0.0  # of the beams meet a drop or a flake, unless a surface comes first
     false_range_m: float = 7.0  # the means of those returns
     false_reflectivity: float = 2.0
+
+
+def beam_gains(lidar: Lidar, street: Street, rng: Generator) -> Array:
+    """They draw rings on the ground. Unless asked for, they come only with a surface to read."""
+    sigma = lidar.gain_sigma
+    if sigma is None:
+        sigma = GAIN_SIGMA if street.surface else 0.0
+    return rng.lognormal(0.0, sigma, Beams().rows)
 
 
 def optics_of(lidar: Lidar, street: Street) -> Optics:

@@ -16,11 +16,13 @@ from hil.os1 import BEAM_ORIGIN_MM, Beams, Returns
 from hil.simulation.rotations import from_angles, rotate
 from hil.simulation.scenario import Scenario
 from hil.simulation.street.landmarks import landmarks
-from hil.simulation.street.optics import optics_of
+from hil.simulation.street.optics import beam_gains, optics_of
 from hil.simulation.street.road import Road
+from hil.simulation.street.roadway import Roadway
 from hil.simulation.street.scenery import Traffic, buildings, parked_cars
 from hil.simulation.street.solids import Solids
 from hil.simulation.street.tables import Street
+from hil.simulation.street.walls import walls
 from hil.simulation.trajectory import Trajectory
 from hil.simulation.truth import gps_time_s, imu_mounting
 from navcore.measurements import MAX_DETECTIONS, Detection, LidarScan, PoleDetections
@@ -38,9 +40,14 @@ class Poses(NamedTuple):
 
 
 class Scanner:
-    """Times are GPS times. Each scan depends on the seed and its own number alone."""
+    """Times are GPS times. Each scan depends on the seed and its own number alone.
 
-    def __init__(self, scenario: Scenario, street: Street, rng: Generator) -> None:
+    `visit_rng` makes it another visit to the same street, with its own sensor, cars and people.
+    """
+
+    def __init__(
+        self, scenario: Scenario, street: Street, rng: Generator, visit_rng: Generator | None = None
+    ) -> None:
         self._lidar = lidar = scenario.lidar
         self._start_s, self._duration_s = scenario.start.time_s, scenario.duration_s
         self._trajectory = Trajectory(scenario)
@@ -51,13 +58,17 @@ class Scanner:
             lidar.lever_arm_m, lidar.lever_arm_error_m
         )
         self._optics = optics_of(lidar, street)
-        self._key = int(rng.integers(2**63))
+        self._key = int((visit_rng or rng).integers(2**63))
 
         self._road = road = Road(self._trajectory, scenario.duration_s, scenario.length_m)
-        pole_rng, building_rng, parking_rng, traffic_rng = rng.spawn(4)
+        pole_rng, building_rng, *passing_rngs, surface_rng, wall_rng = rng.spawn(7)
+        parking_rng, traffic_rng, gain_rng = visit_rng.spawn(3) if visit_rng else passing_rngs
+        self._gains = beam_gains(lidar, street, gain_rng)
+        surface = street.surface
+        self._roadway = Roadway(street, surface, road, surface_rng) if surface else None
         self.pole_map, self.poles, stems = landmarks(street, road, pole_rng)
         scenery = buildings(street, road, building_rng), parked_cars(street, road, parking_rng)
-        self._fixed = np.concatenate((stems, *scenery))
+        self._fixed = np.concatenate((stems, *scenery, walls(street, road, wall_rng)))
         self._traffic = Traffic(street, road, traffic_rng)
 
         self.sweep_s, self.mode = 1 / lidar.rate_hz, f"{BEAMS.columns}x{lidar.rate_hz}"
@@ -125,7 +136,11 @@ class Scanner:
         solids["base_m"] = (solids["base_m"] - origin_m) @ rot_ecef_level
         solids["vel_mps"] = solids["vel_mps"] @ rot_ecef_level
         key = int(np.random.SeedSequence((self._key, number)).generate_state(1, np.uint64)[0])
-        return Returns(*cast(solids, road_m, poses, *_rays(), self.sweep_s, self._optics, key))
+        paving = self._roadway.around(driven_m, origin_m, rot_ecef_level) if self._roadway else None
+        rays, gains = _rays(), self._gains
+        return Returns(
+            *cast(solids, road_m, poses, *rays, self.sweep_s, self._optics, key, gains, paving)
+        )
 
     def _solids_around(self, origin_m: Array, elapsed_s: float, driven_m: float) -> Solids:
         reach_m = REACH_M + 20.0  # to the middle of a building

@@ -55,6 +55,7 @@ def parked_cars(street: Street, road: Road, rng: Generator) -> Solids:
     along_m = np.arange(-BEYOND_M, road.end_m, BAY_M)
     along_m = along_m[rng.random(len(along_m)) < street.parked_cars_per_km * BAY_M / 1000]
     along_m = along_m[road.is_clear(road.place_m(along_m, -LANE_M), LANE_M - 0.2)]
+    along_m = along_m[street.is_open(along_m)]
     return cars(road.place_m(along_m, -LANE_M), road.yaw_rad(along_m), rng).ravel()
 
 

@@ -3,9 +3,12 @@
 import math
 from typing import Annotated, Literal, TypeAlias, TypeVar
 
+import numpy as np
 from msgspec import Meta
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
+from hil.geodesy import Array
 from navcore.settings import Angle, Offset, Section, Turn
 
 MAX_LENGTH_M = 50_000.0
@@ -19,6 +22,7 @@ Radius: TypeAlias = Annotated[float, Meta(ge=0.01, le=1.0)]
 Height: TypeAlias = Annotated[float, Meta(ge=0.5, le=30.0)]
 Error: TypeAlias = Annotated[float, Meta(ge=-5.0, le=5.0)]
 PerKm: TypeAlias = Annotated[float, Meta(ge=0.0, le=150.0)]
+Share: TypeAlias = Annotated[float, Meta(ge=0.0, le=1.0)]
 
 
 class Lidar(Section, frozen=True, kw_only=True):
@@ -31,6 +35,7 @@ class Lidar(Section, frozen=True, kw_only=True):
     mount_error_deg: tuple[Angle, Angle, Angle] = (0.0, 0.0, 0.0)
     delay_s: Annotated[float, Meta(ge=-1.0, le=1.0)] = 0.0
     range_sigma_m: Annotated[float, Meta(ge=0.0, le=0.2)] = 0.015
+    gain_sigma: Annotated[float, Meta(ge=0.0, le=0.5)] | None = None  # None: see `beam_gains`
     detection_sigma_m: Annotated[float, Meta(ge=0.001, le=1.0)] = 0.02  # of the ideal detections
     detection_range_m: Annotated[float, Meta(ge=1.0, le=100.0)] = 30.0
 
@@ -45,6 +50,13 @@ class Span(Section, frozen=True, kw_only=True):
         if self.to_m <= self.from_m:
             raise ValueError("to_m must come after from_m")
 
+    def holds(self, along_m: Array) -> NDArray[np.bool_]:
+        return (self.from_m <= along_m) & (along_m < self.to_m)
+
+    def spaced_m(self, spacing_m: float, end_m: float) -> list[float]:
+        count = math.ceil((min(self.to_m, end_m) - self.from_m) / spacing_m)
+        return [self.from_m + index * spacing_m for index in range(count)]
+
 
 class PoleRow(Span, frozen=True, kw_only=True):
     """The first stands at `from_m`."""
@@ -57,8 +69,7 @@ class PoleRow(Span, frozen=True, kw_only=True):
     mapped: bool = True
 
     def places_m(self, end_m: float) -> list[float]:
-        count = math.ceil((min(self.to_m, end_m) - self.from_m) / self.spacing_m)
-        return [self.from_m + index * self.spacing_m for index in range(count)]
+        return self.spaced_m(self.spacing_m, end_m)
 
 
 class TreeRow(PoleRow, frozen=True, kw_only=True):
@@ -79,13 +90,89 @@ class SinglePole(Section, frozen=True, kw_only=True):
     mapped: bool = True
 
 
-class Change(Span, frozen=True, kw_only=True):
-    """What has happened, since the survey, to a share of the mapped poles and trees of a span."""
+class Tunnel(Span, frozen=True, kw_only=True):
+    """Smooth walls, solid lines and even asphalt: nothing tells one place from the next."""
 
-    kind: Literal["moved", "removed", "neighbour", "pedestrian"]
+    repeat_m: Annotated[float, Meta(ge=1.0, le=100.0)] | None = None  # of ribs and centre dashes
+
+    def places_m(self, end_m: float) -> list[float]:
+        return self.spaced_m(self.repeat_m, end_m) if self.repeat_m else []
+
+
+class Surface(Section, frozen=True, kw_only=True):
+    """Of the road and its footways."""
+
+    markings: bool = True
+    crossings_per_km: Annotated[float, Meta(ge=0.0, le=25.0)] = 3.0
+    arrows_per_km: Annotated[float, Meta(ge=0.0, le=25.0)] = 5.0
+    texture: Share = 0.15  # the sigma of its reflectivity
+    kerb_m: Annotated[float, Meta(ge=0.0, le=0.25)] = 0.12
+
+
+class Survey(Section, frozen=True, kw_only=True):
+    """The earlier drive that a grid map is made from, and the errors of its poses."""
+
+    spacing_m: Annotated[float, Meta(ge=0.5, le=20.0)] = 2.0  # between the scans that it keeps
+    left_m: Annotated[float, Meta(ge=-1.0, le=1.0)] = 0.5  # of today's path
+    sigma_m: Share = 0.02  # east, north and up
+    attitude_sigma_deg: Share = 0.03
+    correlation_m: Annotated[float, Meta(ge=0.1, le=1e6)] = 50.0
+
+
+class _Change(Span, frozen=True, kw_only=True, tag_field="kind"):
+    """What has happened to a span since the survey, or was wrong with the survey there."""
+
+
+class PoleChange(_Change, frozen=True, kw_only=True):
+    """It befalls a share of the mapped poles and trees."""
+
     share: Annotated[float, Meta(gt=0.0, le=1.0)] = 1.0
     size_m: Annotated[float, Meta(ge=0.0, le=10.0)] = 0.5  # how far it moved, or the gap beside it
     bearing_deg: Turn | None = None  # clockwise from the road's direction; None: each its own
+
+
+class Moved(PoleChange, frozen=True, kw_only=True, tag="moved"): ...
+
+
+class Removed(PoleChange, frozen=True, kw_only=True, tag="removed"): ...
+
+
+class Neighbour(PoleChange, frozen=True, kw_only=True, tag="neighbour"): ...
+
+
+class Pedestrian(PoleChange, frozen=True, kw_only=True, tag="pedestrian"): ...
+
+
+class Repaved(_Change, frozen=True, kw_only=True, tag="repaved"):
+    """From kerb to kerb. The markings are gone, unless they are repainted."""
+
+    reflectivity: Annotated[float, Meta(ge=1.0, le=100.0)] = 8.0
+    texture: Share = 0.1
+    rise_m: Annotated[float, Meta(ge=-0.2, le=0.2)] = 0.04
+    repainted_m: tuple[Error, Error] | None = None  # ahead of the old ones, and to their left
+
+
+class NewWall(_Change, frozen=True, kw_only=True, tag="wall"):
+    side: Literal["left", "right", "both"] = "right"
+    offset_m: Annotated[float, Meta(ge=2.0, le=50.0)] = 5.5  # of its face
+    height_m: Height = 2.4
+
+
+class MapShift(_Change, frozen=True, kw_only=True, tag="map_shift"):
+    """The grid map has this span in the wrong place."""
+
+    size_m: Annotated[float, Meta(ge=0.0, le=10.0)] = 0.5
+    bearing_deg: Turn | None = None  # clockwise from the road's direction at `from_m`; None: drawn
+    ramp_m: Annotated[float, Meta(ge=0.0, le=MAX_LENGTH_M)] = 0.0  # over which it grows to that
+
+
+class Unmapped(_Change, frozen=True, kw_only=True, tag="unmapped"):
+    """The grid map was given no scan from this span."""
+
+
+Change: TypeAlias = (
+    Moved | Removed | Neighbour | Pedestrian | Repaved | NewWall | MapShift | Unmapped
+)
 
 
 class Street(Section, frozen=True, kw_only=True):
@@ -93,6 +180,9 @@ class Street(Section, frozen=True, kw_only=True):
     trees: Annotated[tuple[TreeRow, ...], Meta(max_length=MAX_ENTRIES)] = ()
     single_poles: Annotated[tuple[SinglePole, ...], Meta(max_length=MAX_ENTRIES)] = ()
     changes: Annotated[tuple[Change, ...], Meta(max_length=MAX_CHANGES)] = ()
+    tunnels: Annotated[tuple[Tunnel, ...], Meta(max_length=MAX_ENTRIES)] = ()
+    surface: Surface | None = None  # None: bare, even ground
+    grid_map: Survey | None = None
     survey_sigma_m: Annotated[float, Meta(ge=0.0, le=5.0)] = 0.02
     map_shift_m: tuple[Aside, Aside] = (0.0, 0.0)  # east and north
     buildings: bool = True
@@ -111,13 +201,18 @@ class Street(Section, frozen=True, kw_only=True):
                 f"{MAX_LENGTH_M:,.0f} m"
             )
         end_m = length_m + BEYOND_M
-        for key in "poles", "trees", "single_poles", "changes":
+        for key in "poles", "trees", "single_poles", "changes", "tunnels":
             for index, entry in enumerate(getattr(self, key)):
                 if (at_m := _start_m(entry)) >= end_m:
                     raise ValueError(
                         f"street.{key}[{index}] begins at {at_m:g} m, "
                         f"and the street ends at {end_m:.0f} m"
                     )
+        for index, change in enumerate(self.changes):
+            if isinstance(change, Repaved) and not self.surface:
+                raise ValueError(f"street.changes[{index}] needs a [street.surface] to repave")
+            if isinstance(change, MapShift | Unmapped) and not self.grid_map:
+                raise ValueError(f"street.changes[{index}] needs a [street.grid_map]")
         count = len(self.single_poles) + sum(
             (min(row.to_m, end_m) - row.from_m) / row.spacing_m * (1 + (row.side == "both"))
             for row in (*self.poles, *self.trees)
@@ -128,9 +223,17 @@ class Street(Section, frozen=True, kw_only=True):
                 f"and the limit is {MAX_LANDMARKS:,}"
             )
 
+    def is_open(self, along_m: Array) -> NDArray[np.bool_]:
+        """Whether each place is outside the tunnels."""
+        is_open = np.ones(np.shape(along_m), bool)
+        for tunnel in self.tunnels:
+            is_open &= ~tunnel.holds(along_m)
+        return is_open
+
     def mapped_poles_m(self, end_m: float) -> list[float]:
         """Where along the route they are, in order. Trees, whose places are drawn, are left out."""
         in_rows_m = {at_m for row in self.poles if row.mapped for at_m in row.places_m(end_m)}
+        in_rows_m = {at_m for at_m in in_rows_m if self.is_open(np.array(at_m))}
         return sorted(in_rows_m | {pole.at_m for pole in self.single_poles if pole.mapped})
 
     def repeated(self, laps: int, lap_m: float) -> "Street":
@@ -141,11 +244,12 @@ class Street(Section, frozen=True, kw_only=True):
             self,
             poles=_repeated(self.poles, shifts_m, lap_m),
             trees=_repeated(self.trees, shifts_m, lap_m),
+            tunnels=_repeated(self.tunnels, shifts_m, lap_m),
             single_poles=tuple(singles),
         )
 
 
-R = TypeVar("R", bound=PoleRow)
+R = TypeVar("R", bound=Span)
 
 
 def _repeated(rows: tuple[R, ...], shifts_m: list[float], lap_m: float) -> tuple[R, ...]:

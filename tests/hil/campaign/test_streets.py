@@ -10,7 +10,7 @@ from hil.campaign.catalogue import CATALOGUE, STREET_CATALOGUE
 from hil.campaign.definition import define
 from hil.campaign.schedule import Schedule
 from hil.simulation import simulate
-from hil.simulation.street.tables import Change, PoleRow
+from hil.simulation.street.tables import PoleRow, Removed
 
 EXAMPLE = str(Path(__file__).parents[3] / "examples" / "street.toml")
 NAMES = [fault_class.name for fault_class in STREET_CATALOGUE]
@@ -64,5 +64,5 @@ def test_a_street_without_poles_in_its_outage_has_no_room():
 
 
 def test_a_street_with_changes_of_its_own_is_run_as_it_is():
-    schedule = schedule_with(changes=(Change(kind="removed"),))
+    schedule = schedule_with(changes=(Removed(),))
     assert {schedule.case(seed).fault_class.name for seed in range(8)} == {"own-faults"}
