@@ -1,9 +1,8 @@
 """How many of the integers to fix, and whether they may be believed."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from cython_ext.ambiguities import Ambiguities
 from cython_ext.tuples import Vector
 
 LEAST_RATIO = 3.0
@@ -35,7 +34,16 @@ class Fixing(NamedTuple):
         return self.ratio >= self.least_ratio
 
 
-def resolve(problem: Ambiguities, integers: int, most_risk: float, floor_m: float) -> Fixing | None:
+class Problem(Protocol):
+    """What `resolve` asks of `Ambiguities`."""
+
+    def sigma_m(self, count: int) -> Vector: ...
+    def search(self, count: int) -> tuple[float, float]: ...
+    def risk(self) -> float: ...
+    def shift_m(self) -> Vector: ...
+
+
+def resolve(problem: Problem, integers: int, most_risk: float, floor_m: float) -> Fixing | None:
     """The largest set that is validated; else that passes the ratio test; else that was tried.
 
     If it is validated, it is the problem's latest search. No fix can bring sigma under `floor_m`.

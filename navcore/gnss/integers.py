@@ -12,6 +12,7 @@ from cython_ext.update import Observation
 from navcore.gnss.fixing import Fixing, chi_square_limit, resolve
 from navcore.gnss.roster import CHANNEL_BIAS_KEYS
 from navcore.gnss.signals import Signals, bits
+from navcore.integrity.bank import Bank
 from navcore.integrity.hypotheses import RAW_FAULTS
 
 NEVER_VALIDATED = -1.0  # as a risk
@@ -79,7 +80,7 @@ class Resolver(Struct):
         first = self._attempt(signals, variances, most_risk)
         if first and first.is_fixed:
             return first
-        if young := _young(signals):
+        if young := young_bits(signals):
             mature = self._attempt(signals, self._pose(signals, unfit | young), most_risk)
             if mature and mature.is_fixed:
                 return mature
@@ -108,11 +109,15 @@ class Resolver(Struct):
     def _attempt(self, signals: Signals, variances: list[float], most_risk: float) -> Fixing | None:
         fixing = resolve(self.problem, len(variances), most_risk, signals.floor_m)
         if fixing and fixing.is_validated:
-            loose = [i for i in range(fixing.integers) if variances[i] > LOOSE_SIGMA**2]
-            for at in range(0, len(loose), 3):
-                held = self.problem.observe(signals.ekf, loose[at : at + 3], HELD_SIGMA)
-                signals.ekf.fuse_unless(RAW_FAULTS, held, math.inf)
+            hold(self.problem, signals.ekf, variances[: fixing.integers])
         return fixing
+
+
+def hold(problem: Ambiguities, ekf: Bank, variances: list[float]) -> None:
+    """Give the filter the integers of the latest search, which have these variances."""
+    loose = [i for i, variance in enumerate(variances) if variance > LOOSE_SIGMA**2]
+    for at in range(0, len(loose), 3):
+        ekf.fuse_unless(RAW_FAULTS, problem.observe(ekf, loose[at : at + 3], HELD_SIGMA), math.inf)
 
 
 def _unfit(signals: Signals) -> int:
@@ -126,7 +131,7 @@ def _unfit(signals: Signals) -> int:
     return bits(flags)
 
 
-def _young(signals: Signals) -> int:
+def young_bits(signals: Signals) -> int:
     """The signals whose arcs are much younger than the rest."""
     ages_us = list(map(signals.age_us, range(len(signals.entries))))
     mature_us = min(MATURE_US, max(ages_us, default=0) // 2)

@@ -65,6 +65,10 @@ class Roster(Struct):
             if s.name in members and s.name not in refused and systems[s.name[0]] > 1
         ]
 
+    def clear(self, ekf: Bank) -> None:
+        for name in list(self.members):
+            self._free(ekf, name)
+
     def _make_room_for(self, ekf: Bank, satellite: Satellite, parts: frozenset[int]) -> bool:
         name, members = satellite.name, self.members
         held = members[name].parts if name in members else frozenset()

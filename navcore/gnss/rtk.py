@@ -73,31 +73,20 @@ class Rtk(Struct):
             heard = [each for each in differences.satellites if each.name not in shunned_us]
             differences = replace(differences, satellites=heard)
         signals = Signals(ekf, differences, self.roster, self.arcs, self.antenna)
-        checks, epoch = Checks(signals, self.geometry_free), signals.epoch
+        checks = Checks(signals, self.geometry_free)
         self.geometry_free = checks.geometry_free
         self.shunned_us = shunned_us | dict.fromkeys(checks.reflected, ekf.time_us + SHUNNED_US)
         prediction_nis = checks.prediction_nis() if has_imu else None
         faded = sum(satellite.is_faded for satellite in differences.satellites)
         if has_imu and len(self.shunned_us) + faded >= REFLECTING_SATELLITES:
             signals.hold_back(YOUNG_US)
-        users = ekf.using(RAW_FAULTS, but=RECEIVER) if signals.entries else []
-        branches = [(branch, _bits_under(hypothesis, signals)) for hypothesis, branch in users]
-
-        def fuse(kind: Kind) -> tuple[int, float]:
-            for branch, without in branches:
-                epoch.fuse(branch, kind, without)
-            return epoch.fuse(ekf, kind)
-
-        codes, code_nis = fuse(Kind.CODE)
-        if signals.fresh:
-            signals.start_ambiguities()
-        phases, phase_nis = fuse(Kind.PHASE)
+        codes, phases, nis = fuse(signals)
         tracked = {signals.entries[n].satellite.name for n in signals.continuing | signals.fresh}
         fixing = self.resolver.fix(signals, checks.would_show_slips)
         if self.resolver.misfits >= MOST_MISFITS:
             self._start_again(ekf)
         return Outcome(
-            codes, phases, code_nis + phase_nis, len(tracked), check_themselves(tracked),
+            codes, phases, nis, len(tracked), check_themselves(tracked),
             checks.wild_codes, checks.slips, checks.loosened_m, prediction_nis, fixing,
         )  # fmt: skip
 
@@ -107,6 +96,24 @@ class Rtk(Struct):
         self.resolver.misfits = 0
         ekf.demote(Role.BOUND)
         widen_axes(ekf, Index.POSITION, FORGOTTEN_M)
+
+
+def fuse(signals: Signals) -> tuple[int, int, float]:
+    """Into the filter and its branches. Return the numbers of codes and phases, and their NIS."""
+    ekf, epoch = signals.ekf, signals.epoch
+    users = ekf.using(RAW_FAULTS, but=RECEIVER) if signals.entries else []
+    branches = [(branch, _bits_under(hypothesis, signals)) for hypothesis, branch in users]
+
+    def fuse_all(kind: Kind) -> tuple[int, float]:
+        for branch, without in branches:
+            epoch.fuse(branch, kind, without)
+        return epoch.fuse(ekf, kind)
+
+    codes, code_nis = fuse_all(Kind.CODE)
+    if signals.fresh:
+        signals.start_ambiguities()
+    phases, phase_nis = fuse_all(Kind.PHASE)
+    return codes, phases, code_nis + phase_nis
 
 
 def _bits_under(hypothesis: Hypothesis, signals: Signals) -> int:
