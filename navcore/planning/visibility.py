@@ -23,7 +23,7 @@ class Route:
     """Points of a level street. Up is the height over the street, on which the origin lies."""
 
     origin: Place  # latitude and longitude in radians, and height, on WGS 84
-    distance_m: NDArray[np.float64]  # (n,), rising from 0; the last step may be shorter
+    distance_m: NDArray[np.float64]  # (n,), rising from 0
     position_enu_m: NDArray[np.float64]  # (n, 3), of the antenna
     heading_rad: NDArray[np.float64]  # (n,), clockwise from north
 
