@@ -1,0 +1,1 @@
+"""Buildings and routes, from the files that maps come in to the planner's geometry."""
