@@ -17,8 +17,11 @@ from hil.simulation.sensors import GnssLog, ImuLog, WheelLog, read_gnss, read_im
 from hil.simulation.sky.log import SkyLog
 from hil.simulation.sky.observing import observe
 from hil.simulation.street.scanner import Scanner
+from hil.simulation.street.survey import Surveyor
 from hil.simulation.truth import Truth, world_of
+from navcore.grid.tiles import GridMap
 from navcore.lidar.pole_map import PoleMap
+from navcore.lidar.sweep_motion import PosedScan
 from navcore.measurements import (
     Direction,
     Fix,
@@ -56,6 +59,7 @@ class Drive:
     gnss: GnssLog
     wheels: WheelLog | None
     lidar: Scanner | None = None  # in a street
+    surveyor: Surveyor | None = None  # in one with a grid map
     sky: SkyLog | None = None
 
     @property
@@ -73,8 +77,15 @@ class Drive:
 
     @property
     def pole_map(self) -> PoleMap | None:
-        """As it was surveyed."""
-        return self.lidar.pole_map if self.lidar else None
+        """As it was surveyed. A street with a grid map and no mapped pole has none."""
+        if self.lidar is None or (self.surveyor and not self.lidar.pole_map):
+            return None
+        return self.lidar.pole_map
+
+    @property
+    def grid_map(self) -> GridMap | None:
+        """Made from the survey when it is first asked for, and held in memory."""
+        return self.surveyor.grid_map if self.surveyor else None
 
     @property
     def wheel_radius_errors(self) -> tuple[float, float] | None:
@@ -110,6 +121,10 @@ class Drive:
     def scans(self) -> Iterator[LidarScan]:
         return self.lidar.scans() if self.lidar else iter(())
 
+    def survey(self) -> Iterator[PosedScan]:
+        """The earlier drive's scans, in east, north and up from `scenario.start.origin`."""
+        return self.surveyor.scans() if self.surveyor else iter(())
+
     def detections(self) -> Iterator[PoleDetections]:
         return self.lidar.detections() if self.lidar else iter(())
 
@@ -132,7 +147,9 @@ def simulate(scenario: Scenario, seed: int) -> Drive:
         raise InputError(f"seed {seed} is negative. Give 0 or more.")
     world, start_s = world_of(scenario), scenario.start.time_s
     imu_rng, gnss_rng, wheels_rng, street_rng, sky_rng = np.random.default_rng(seed).spawn(5)
-    wheels = None
+    street, surveyor, wheels = scenario.street, None, None
+    if street and street.grid_map:
+        surveyor = Surveyor(scenario, street, street.grid_map, street_rng, seed)
     if world.wheels and scenario.wheels:
         wheels = read_wheels(world.wheels, scenario.wheels, start_s, wheels_rng)
     return Drive(
@@ -142,7 +159,8 @@ def simulate(scenario: Scenario, seed: int) -> Drive:
         imu=read_imu(world.imu, scenario.imu, start_s, imu_rng),
         gnss=read_gnss(world.gnss, scenario.gnss, start_s, gnss_rng),
         wheels=wheels,
-        lidar=Scanner(scenario, scenario.street, street_rng) if scenario.street else None,
+        lidar=Scanner(scenario, street, street_rng) if street else None,
+        surveyor=surveyor,
         sky=observe(scenario, scenario.sky, sky_rng) if scenario.sky else None,
     )
 

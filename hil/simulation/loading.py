@@ -13,6 +13,8 @@ from hil.simulation.sky.observing import observe
 from hil.simulation.trajectory import Trajectory
 
 BUILT_IN: tuple[str, ...] = (
+    "avenue",
+    "boulevard",
     "canyon",
     "city",
     "creep",

@@ -36,6 +36,11 @@ class Start(Section, frozen=True, kw_only=True):
     heading_deg: Annotated[float, Meta(ge=-360.0, le=360.0)] = 0.0
     speed_mps: Speed = 0.0
 
+    @property
+    def origin(self) -> tuple[float, float, float]:
+        """Of the east-north-up frame that poses and a grid map are given in."""
+        return self.lat_deg, self.lon_deg, self.height_m
+
 
 class Leg(Section, frozen=True, kw_only=True):
     """Speed, grade and bank are those at its end. What it leaves out stays as it was."""

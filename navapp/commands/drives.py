@@ -119,8 +119,8 @@ def report_command(results: Path, truth: Path | None, as_json: bool) -> None:
 def simulate_command(scenario: str, out: Path, seed: int, packets: bool, as_json: bool) -> None:
     """Write a drive folder with truth.
 
-    SCENARIO is a TOML file, or canyon, city, creep, downtown, ferry, highway, parking-lot,
-    reverse, rtk, tow or tunnel.
+    SCENARIO is a TOML file, or avenue, boulevard, canyon, city, creep, downtown, ferry, highway,
+    parking-lot, reverse, rtk, tow or tunnel.
     """
     from hil.simulation import load_scenario
 

@@ -11,8 +11,7 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.gps_time import unix_from_gps
 from hil.emulators.ouster import OusterEmulator
-from hil.geodesy import Array, rot_ecef_enu, to_ecef
-from hil.simulation.rotations import rotate, to_quaternions
+from hil.simulation.rotations import to_quaternions
 from hil.simulation.scenario import Start
 from hil.simulation.street.scanner import Scanner
 
@@ -92,10 +91,7 @@ def _record(unix_s: float, port: int, payload: bytes) -> bytes:
 
 
 def _write_poses(lidar: Scanner, start: Start, path: Path) -> None:
-    origin: Array = np.array([[*np.radians((start.lat_deg, start.lon_deg)), start.height_m]])
-    rot_enu_ecef = rot_ecef_enu(origin)[0].T
-    ecef_m, rot_ecef_lidar = lidar.poses(lidar.true_times_s)
-    enu_m = rotate(rot_enu_ecef, ecef_m - to_ecef(origin))
-    rows = np.column_stack((lidar.stamps_s, enu_m, to_quaternions(rot_enu_ecef @ rot_ecef_lidar)))
+    enu_m, rot_enu_lidar = lidar.poses_from_start(lidar.true_times_s)
+    rows = np.column_stack((lidar.stamps_s, enu_m, to_quaternions(rot_enu_lidar)))
     header = f"East, north and up from --origin {start.lat_deg} {start.lon_deg} {start.height_m}"
     np.savetxt(path, rows, ["%.6f"] * 4 + ["%.9f"] * 4, header=header)

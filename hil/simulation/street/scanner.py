@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cython_ext.ouster import project
 from cython_ext.raycast import MOST_SOLIDS, REACH_M, cast
-from hil.geodesy import Array, rot_ecef_enu, to_geodetic
+from hil.geodesy import Array, rot_ecef_enu, to_ecef, to_geodetic
 from hil.os1 import BEAM_ORIGIN_MM, Beams, Returns
 from hil.simulation.rotations import from_angles, rotate
 from hil.simulation.scenario import Scenario
@@ -21,7 +21,7 @@ from hil.simulation.street.road import Road
 from hil.simulation.street.roadway import Roadway
 from hil.simulation.street.scenery import Traffic, buildings, parked_cars
 from hil.simulation.street.solids import Solids
-from hil.simulation.street.tables import Street
+from hil.simulation.street.tables import Blinded, Street
 from hil.simulation.street.walls import walls
 from hil.simulation.trajectory import Trajectory
 from hil.simulation.truth import gps_time_s, imu_mounting
@@ -50,6 +50,8 @@ class Scanner:
     ) -> None:
         self._lidar = lidar = scenario.lidar
         self._start_s, self._duration_s = scenario.start.time_s, scenario.duration_s
+        self._origin = scenario.start.origin
+        self._blinded = [change for change in street.changes if isinstance(change, Blinded)]
         self._trajectory = Trajectory(scenario)
         rot_vehicle_imu, imu_m = imu_mounting(scenario.vehicle)
         mount_rad = np.radians(np.add(lidar.mount_deg, lidar.mount_error_deg))
@@ -60,7 +62,7 @@ class Scanner:
         self._optics = optics_of(lidar, street)
         self._key = int((visit_rng or rng).integers(2**63))
 
-        self._road = road = Road(self._trajectory, scenario.duration_s, scenario.length_m)
+        self.road = road = Road(self._trajectory, scenario.duration_s, scenario.length_m)
         pole_rng, building_rng, *passing_rngs, surface_rng, wall_rng = rng.spawn(7)
         parking_rng, traffic_rng, gain_rng = visit_rng.spawn(3) if visit_rng else passing_rngs
         self._gains = beam_gains(lidar, street, gain_rng)
@@ -75,9 +77,10 @@ class Scanner:
         columns_s = np.arange(BEAMS.columns) * self.sweep_s / BEAMS.columns
         self._offsets_s = (columns_s - columns_s[-1]).astype(np.float32)
         count = math.floor(self._duration_s * lidar.rate_hz + 1e-6)
+        self._last_column_s = columns_s[-1]
         self._begins_s = np.arange(count, dtype=float) * self.sweep_s
-        self.true_times_s = gps_time_s(self._start_s, self._begins_s + columns_s[-1])
-        self.stamps_s = gps_time_s(self._start_s, self._begins_s + columns_s[-1] + lidar.delay_s)
+        self.true_times_s = gps_time_s(self._start_s, self._begins_s + self._last_column_s)
+        self.stamps_s = self._stamps_s(self._begins_s)
 
     @property
     def span_s(self) -> tuple[float, float]:
@@ -89,14 +92,25 @@ class Scanner:
         """Where it really is, with the errors of its mounting."""
         return self._poses(np.asarray(time_s) - self._start_s)
 
+    def poses_from_start(self, time_s: Array) -> tuple[Array, Array]:
+        """The same positions and rotations, in east, north and up at the scenario's start."""
+        origin: Array = np.array([[*np.radians(self._origin[:2]), self._origin[2]]])
+        rot_enu_ecef = rot_ecef_enu(origin)[0].T
+        ecef_m, rot_ecef_lidar = self.poses(time_s)
+        return rotate(rot_enu_ecef, ecef_m - to_ecef(origin)), rot_enu_ecef @ rot_ecef_lidar
+
     def scans(self) -> Iterator[LidarScan]:
         return map(self.scan, range(len(self.stamps_s)))
 
     def scan(self, number: int) -> LidarScan:
         """Its last column was measured at `true_times_s[number]`."""
-        range_mm, shade = self._cast(self._begins_s[number], number)
+        return self.scan_from(self._begins_s[number], number)
+
+    def scan_from(self, begin_s: float, number: int) -> LidarScan:
+        """A sweep that begins at any second of the drive. The number settles its noise."""
+        range_mm, shade = self._cast(begin_s, number)
         xyz_m, offset_s, intensity = project(range_mm, shade, self._offsets_s, *_projection())
-        return LidarScan(float(self.stamps_s[number]), xyz_m, intensity, offset_s)
+        return LidarScan(float(self._stamps_s(np.array(begin_s))), xyz_m, intensity, offset_s)
 
     def returns(self, stamp_s: float) -> Returns:
         """Of a turn whose first column has this stamp. It need not be one of the scans."""
@@ -116,6 +130,9 @@ class Scanner:
             poles = (Detection(x, y, z, sigma_m, sigma_m) for x, y, z in seen_m.tolist())
             yield PoleDetections(stamp_s, tuple(poles))
 
+    def _stamps_s(self, begins_s: Array) -> Array:
+        return gps_time_s(self._start_s, begins_s + self._last_column_s + self._lidar.delay_s)
+
     def _poses(self, elapsed_s: Array) -> Poses:
         motion = self._trajectory.at(np.clip(elapsed_s, 0.0, self._duration_s))
         rot_ecef_lidar = motion.rot_ecef_vehicle @ self._rot_vehicle_lidar
@@ -129,7 +146,7 @@ class Scanner:
         poses = np.concatenate((rot_ecef_level.T @ rots, places_m[:, :, None]), axis=2)
 
         (driven_m,) = self._trajectory.route.driven_m(np.array([begin_s]))
-        ground_m = (self._road.place_m(driven_m + GROUND_M, 0.0) - origin_m) @ rot_ecef_level
+        ground_m = (self.road.place_m(driven_m + GROUND_M, 0.0) - origin_m) @ rot_ecef_level
         road_m = np.stack((ground_m[:-1], ground_m[1:]), axis=1)
 
         solids = self._solids_around(origin_m, begin_s, driven_m)
@@ -137,7 +154,7 @@ class Scanner:
         solids["vel_mps"] = solids["vel_mps"] @ rot_ecef_level
         key = int(np.random.SeedSequence((self._key, number)).generate_state(1, np.uint64)[0])
         paving = self._roadway.around(driven_m, origin_m, rot_ecef_level) if self._roadway else None
-        rays, gains = _rays(), self._gains
+        rays, gains = _rays(), self._gains * (not any(s.holds(driven_m) for s in self._blinded))
         return Returns(
             *cast(solids, road_m, poses, *rays, self.sweep_s, self._optics, key, gains, paving)
         )

@@ -170,8 +170,12 @@ class Unmapped(_Change, frozen=True, kw_only=True, tag="unmapped"):
     """The grid map was given no scan from this span."""
 
 
+class Blinded(_Change, frozen=True, kw_only=True, tag="blinded"):
+    """Today's scans have no echo while the vehicle is in this span."""
+
+
 Change: TypeAlias = (
-    Moved | Removed | Neighbour | Pedestrian | Repaved | NewWall | MapShift | Unmapped
+    Moved | Removed | Neighbour | Pedestrian | Repaved | NewWall | MapShift | Unmapped | Blinded
 )
 
 
