@@ -8,9 +8,11 @@ from hil.campaign.classes import (
     FaultClass,
     Injected,
     LogUniform,
+    Mapped,
     Motion,
     Obscured,
     OneOf,
+    Pair,
     Place,
     PoleChange,
     ShareOfPeakRate,
@@ -132,6 +134,39 @@ STREET_CATALOGUE = (
     FaultClass("street-rain", COVERED, Altered(weather=RAIN)),
     FaultClass("street-all", COVERED, Altered((MOVED, NEIGHBOURS, PEOPLE, REMOVED), SNOW | RAIN)),
     FaultClass("street-shifted", UNCOVERED, Altered((SHIFTED,))),
+)
+
+WORKS, GAP_M = Uniform(60, 250), Uniform(150, 280)
+REPAVED: dict[str, Size] = {"reflectivity": Uniform(5, 10), "rise_m": Uniform(0.0, 0.08)}
+REPAINTED = REPAVED | {"repainted_m": Pair(-1, 1)}
+HOARDING: dict[str, Size] = {"side": SIDE, "offset_m": Uniform(5, 8.8), "height_m": Uniform(2, 3)}
+SHIFT: dict[str, Size] = {"size_m": LogUniform(0.1, 3), "bearing_deg": BEARING}
+STEP, RAMP = {"map_shift": SHIFT}, {"map_shift": SHIFT | {"ramp_m": Uniform(50, 250)}}
+
+# These join a campaign that has a scenario with a grid map.
+GRID_CATALOGUE = (
+    FaultClass("grid-sound", COVERED, Mapped()),
+    FaultClass("grid-unmapped", COVERED, Mapped(GAP_M, changes={"unmapped": {}})),
+    FaultClass("grid-blinded", COVERED, Mapped(GAP_M, changes={"blinded": {}})),
+    FaultClass("grid-repaved", COVERED, Mapped(WORKS, changes={"repaved": REPAVED})),
+    FaultClass("grid-repainted", COVERED, Mapped(WORKS, changes={"repaved": REPAINTED})),
+    FaultClass("grid-walls", COVERED, Mapped(WORKS, changes={"wall": HOARDING})),
+    FaultClass(
+        "grid-roadworks", COVERED, Mapped(WORKS, changes={"repaved": REPAINTED, "wall": HOARDING})
+    ),
+    FaultClass("grid-tunnel", COVERED, Mapped(GAP_M, tunnel={})),
+    FaultClass(
+        "grid-tunnel-ribbed", COVERED, Mapped(GAP_M, tunnel={"repeat_m": LogUniform(1, 12)})
+    ),
+    FaultClass("grid-rain", COVERED, Mapped(weather=RAIN)),
+    FaultClass("grid-snow", COVERED, Mapped(weather=SNOW)),
+    FaultClass("grid-shifted-rtk", COVERED, Mapped(None, "throughout", STEP)),
+    FaultClass("grid-stepped-rtk", COVERED, Mapped(WORKS, "throughout", STEP)),
+    FaultClass("grid-drawn-rtk", COVERED, Mapped(GAP_M, "throughout", RAMP)),
+    FaultClass("grid-shifted-rtk-lost", COVERED, Mapped(None, "lost", STEP)),
+    FaultClass("grid-stepped-rtk-lost", COVERED, Mapped(WORKS, "lost", STEP)),
+    FaultClass("grid-stepped", UNCOVERED, Mapped(WORKS, changes=STEP)),
+    FaultClass("grid-drawn", UNCOVERED, Mapped(GAP_M, changes=RAMP)),
 )
 
 BRIEF, COLD = LogUniform(5, 30), LogUniform(15, 40)

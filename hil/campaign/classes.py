@@ -28,11 +28,17 @@ class ShareOfPeakRate(_Range, frozen=True):
     """A uniform share of the fastest rotation during the fault, so that a limit always clips."""
 
 
+class Pair(_Range, frozen=True):
+    """Two uniform numbers."""
+
+
 class OneOf(Struct, frozen=True, tag=True):
     choices: tuple[str | bool | int | float, ...]
 
 
-Size: TypeAlias = Uniform | LogUniform | AnyDirection | ShareOfPeakRate | OneOf | bool | float
+Size: TypeAlias = (
+    Uniform | LogUniform | AnyDirection | ShareOfPeakRate | Pair | OneOf | bool | float
+)
 
 # rtk:         begins after 10 s of RTK fixes and alignment, and ends while they last
 # amid_rtk:    begins likewise, and ends 15 s or more before they do
@@ -83,6 +89,22 @@ class Altered(Struct, frozen=True, tag=True):
     weather: dict[str, Size] = {}  # with the keys of [street]
 
 
+# denied:     the span lies within the longest outage, once aligned
+# throughout: the scenario's outages are lifted, and the span lies anywhere after alignment
+# lost:       it begins under RTK fixes, and runs on through the outage to the street's end
+Cover: TypeAlias = Literal["denied", "throughout", "lost"]
+
+
+class Mapped(Struct, frozen=True, tag=True):
+    """The street of a grid map, with troubles drawn anew for each run. They share one span."""
+
+    length_m: Uniform | None = None  # None: the whole street
+    gnss: Cover = "denied"
+    changes: dict[str, dict[str, Size]] = {}  # by kind, with the keys of that change
+    tunnel: dict[str, Size] | None = None
+    weather: dict[str, Size] = {}  # with the keys of [street]
+
+
 class Obscured(Struct, frozen=True, tag=True):
     """The scenario's sky, with troubles drawn anew for each run. They share one span of time."""
 
@@ -98,4 +120,4 @@ class Obscured(Struct, frozen=True, tag=True):
 class FaultClass(Struct, frozen=True):
     name: str
     covered: bool  # the safety argument claims it, so a hazardous epoch fails the campaign
-    fault: Injected | Carried | Altered | Obscured | None = None
+    fault: Injected | Carried | Altered | Mapped | Obscured | None = None

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from drivers.errors import InputError
 from drivers.formats.toml import load_toml
-from hil.campaign.catalogue import CATALOGUE, SKY_CATALOGUE, STREET_CATALOGUE
+from hil.campaign.catalogue import CATALOGUE, GRID_CATALOGUE, SKY_CATALOGUE, STREET_CATALOGUE
 from hil.campaign.classes import FaultClass
 from hil.simulation import Scenario, load_scenario
 from navcore import Settings
@@ -53,7 +53,9 @@ def define(scenarios: Iterable[str], settings: Path | None = None) -> Campaign:
             raise InputError(f"{source}: two scenarios are named {name}. Leave out or rename one.")
         named[name] = load_scenario(source)
     overrides = _load_overrides(settings) if settings else {}
-    catalogue = CATALOGUE + (STREET_CATALOGUE if any(s.street for s in named.values()) else ())
+    streets = [scenario.street for scenario in named.values() if scenario.street]
+    catalogue = CATALOGUE + (STREET_CATALOGUE if streets else ())
+    catalogue += GRID_CATALOGUE if any(street.grid_map for street in streets) else ()
     catalogue += SKY_CATALOGUE if any(s.sky for s in named.values()) else ()
     return Campaign(scenarios=tuple(sorted(named.items())), settings=overrides, catalogue=catalogue)
 

@@ -12,8 +12,10 @@ from hil.campaign.classes import (
     AnyDirection,
     Injected,
     LogUniform,
+    Mapped,
     Obscured,
     OneOf,
+    Pair,
     ShareOfPeakRate,
     Size,
     Uniform,
@@ -21,7 +23,8 @@ from hil.campaign.classes import (
 from hil.campaign.timeline import Openings, Timeline
 from hil.faults import Fault
 from hil.simulation.sky.tables import RandomSlips, Sky, Span, View
-from hil.simulation.street.tables import Change, Street
+from hil.simulation.street import tables
+from hil.simulation.street.tables import BEYOND_M, Change, Street, Tunnel
 
 
 def draw_fault(fault: Injected, timeline: Timeline, rng: Generator) -> Fault:
@@ -46,15 +49,12 @@ def draw_span_s(durations_s: LogUniform, openings: Openings, rng: Generator) -> 
 
 
 def draw_sky(obscured: Obscured, sky: Sky, span_s: tuple[float, float], rng: Generator) -> Sky:
-    def drawn(sizes: dict[str, Size]) -> dict[str, object]:
-        return {key: _draw(size, 0.0, rng) for key, size in sizes.items()}
-
     span = {"from_s": span_s[0], "to_s": span_s[1]}
     if obscured.view or obscured.canyon:
-        view = span | drawn(obscured.view) | {"canyon": drawn(obscured.canyon) or None}
+        view = span | _drawn(obscured.view, rng) | {"canyon": _drawn(obscured.canyon, rng) or None}
         sky = replace(sky, stretches=(*sky.stretches, msgspec.convert(view, View)))
     if obscured.slips:
-        slips = span | drawn(obscured.slips) | {"cycles": obscured.cycles}
+        slips = span | _drawn(obscured.slips, rng) | {"cycles": obscured.cycles}
         sky = replace(sky, random_slips=msgspec.convert(slips, RandomSlips))
     if obscured.base_gap:
         sky = replace(sky, base=replace(sky.base, gaps=(*sky.base.gaps, Span(**span))))
@@ -73,10 +73,37 @@ def draw_street(altered: Altered, street: Street, timeline: Timeline, rng: Gener
         count = min(int(rng.choice(change.poles.choices)), len(poles_m))
         first = int(rng.integers(len(poles_m) - count + 1))
         span = {"from_m": poles_m[first] - 0.5, "to_m": poles_m[first + count - 1] + 0.5}
-        sizes = {key: _draw(size, 0.0, rng) for key, size in change.sizes.items()}
+        sizes = _drawn(change.sizes, rng)
         changes.append(msgspec.convert({"kind": change.kind, **span, **sizes}, Change))
-    weather = {key: _draw(size, 0.0, rng) for key, size in altered.weather.items()}
-    return replace(street, changes=tuple(changes), **weather)
+    return replace(street, changes=tuple(changes), **_drawn(altered.weather, rng))
+
+
+def draw_span_m(mapped: Mapped, timeline: Timeline, rng: Generator) -> tables.Span:
+    room_m = timeline.room_m(mapped)
+    if mapped.length_m is None or room_m is None:
+        return tables.Span(from_m=-BEYOND_M)
+    if mapped.gnss == "lost":
+        return tables.Span(from_m=round(rng.uniform(*room_m), 1))
+    first_m, last_m = room_m
+    length_m = rng.uniform(mapped.length_m.low, min(mapped.length_m.high, last_m - first_m))
+    from_m = rng.uniform(first_m, last_m - length_m)
+    return tables.Span(from_m=round(from_m, 1), to_m=round(from_m + length_m, 1))
+
+
+def draw_mapped(mapped: Mapped, street: Street, span: tables.Span, rng: Generator) -> Street:
+    where = msgspec.structs.asdict(span)
+    changes = tuple(
+        msgspec.convert({"kind": kind, **where, **_drawn(sizes, rng)}, Change)
+        for kind, sizes in mapped.changes.items()
+    )
+    if mapped.tunnel is not None:
+        tunnel = msgspec.convert(where | _drawn(mapped.tunnel, rng), Tunnel)
+        street = replace(street, tunnels=(*street.tunnels, tunnel))
+    return replace(street, changes=changes, **_drawn(mapped.weather, rng))
+
+
+def _drawn(sizes: dict[str, Size], rng: Generator) -> dict[str, object]:
+    return {key: _draw(size, 0.0, rng) for key, size in sizes.items()}
 
 
 def _draw(size: Size, peak_radps: float, rng: Generator) -> object:
@@ -91,6 +118,8 @@ def _draw(size: Size, peak_radps: float, rng: Generator) -> object:
             vector = rng.standard_normal(3)
             vector *= _log_uniform(low, high, rng) / math.hypot(*vector)
             return [_short(part) for part in vector]
+        case Pair(low, high):
+            return [_short(part) for part in rng.uniform(low, high, 2)]
         case OneOf(choices):
             return choices[rng.integers(len(choices))]
     return size

@@ -111,10 +111,10 @@ def _time_to_alert_s(events: list[Event], from_s: float, to_s: float) -> float |
 
 
 def _time_to_ok_s(time_s: Floats, good: Mask, to_s: float, timeline: Timeline) -> float | None:
-    """From the fault's end until it is steadily `ok` and right. Only time with RTK fixes counts."""
+    """From the fault's end until it is steadily `ok` and right. Only aided time counts."""
     for run in runs(good):
         since_s = max(time_s[run.start], to_s)
         if time_s[run.stop - 1] - since_s >= STEADY_S:
             waited = slice(*timeline.time_s.searchsorted((to_s, since_s)))
-            return round(int(timeline.rtk[waited].sum()) * STEP_S, 3)
+            return round(int(timeline.aided[waited].sum()) * STEP_S, 3)
     return None

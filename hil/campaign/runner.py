@@ -52,7 +52,7 @@ class Runner:
 
 
 def _troubles(street: Street) -> dict[str, Any]:
-    keys = ("changes", "rain_mm_per_h", "snow_mm_per_h")
+    keys = ("changes", "tunnels", "rain_mm_per_h", "snow_mm_per_h")
     return _as_journalled({key: getattr(street, key) for key in keys})
 
 

@@ -9,14 +9,30 @@ import numpy as np
 from msgspec.structs import replace
 
 from drivers.errors import InputError
-from hil.campaign.classes import FAULT_FREE, Altered, Carried, FaultClass, Injected, Obscured
+from hil.campaign.classes import (
+    FAULT_FREE,
+    Altered,
+    Carried,
+    FaultClass,
+    Injected,
+    Mapped,
+    Obscured,
+)
 from hil.campaign.definition import Campaign
-from hil.campaign.drawing import draw_fault, draw_geometry, draw_sky, draw_span_s, draw_street
+from hil.campaign.drawing import (
+    draw_fault,
+    draw_geometry,
+    draw_mapped,
+    draw_sky,
+    draw_span_m,
+    draw_span_s,
+    draw_street,
+)
 from hil.campaign.timeline import Timeline
 from hil.simulation import Scenario, load_scenario
 from hil.simulation.scenario import Stretch
 from hil.simulation.sky.tables import View
-from hil.simulation.street.changes import changed_s
+from hil.simulation.street.changes import changed_s, in_sight_s
 
 FAULT_FREE_EVERY = 4
 OWN_FAULTS = FaultClass("own-faults", covered=True)
@@ -30,6 +46,7 @@ _PLACES = {
     "outage": "GNSS outage",
     "from_outage": "GNSS outage followed by RTK fixes",
 }
+_COVERS = {"denied": "GNSS outage", "throughout": "length", "lost": _PLACES["late_rtk"]}
 
 
 class Case(NamedTuple):
@@ -63,10 +80,10 @@ class Schedule:
                 if obstacle := _obstacle(fault_class, scenario, timeline):
                     obstacles.setdefault(fault_class.name, []).append(f"{name} {obstacle}")
                     continue
-                case = Case(fault_class, name, scenario, timeline)
-                if isinstance(fault_class.fault, Carried):
-                    carried = _carried(fault_class.fault, scenario)
-                    case = Case(fault_class, name, carried, Timeline(carried))
+                driven = _as_driven(fault_class, scenario)
+                case = Case(
+                    fault_class, name, driven, timeline if driven is scenario else Timeline(driven)
+                )
                 self._cases.setdefault(fault_class.name, []).append(case)
         self.no_room = {c: "; ".join(why) for c, why in obstacles.items() if c not in self._cases}
         self._faulty = [name for name in self._cases if name != FAULT_FREE]
@@ -80,6 +97,9 @@ class Schedule:
         fault_class, _, scenario, timeline = self.case(seed)
         fault = fault_class.fault
         rng = np.random.default_rng(seed)  # the sensors' streams are spawned from it, and differ
+        if isinstance(fault, Mapped) and scenario.street:
+            span = draw_span_m(fault, timeline, rng)
+            scenario = replace(scenario, street=draw_mapped(fault, scenario.street, span, rng))
         if (sky := scenario.sky) and fault_class is not OWN_FAULTS:
             if isinstance(fault, Obscured):
                 span_s = draw_span_s(fault.duration_s, timeline.sky_openings(fault), rng)
@@ -93,13 +113,16 @@ class Schedule:
 
     def span_s(self, seed: int) -> tuple[float, float] | None:
         """Of its fault. Weather alone counts while there is no GNSS."""
-        fault_class, _, _, timeline = self.case(seed)
-        if isinstance(fault_class.fault, Altered) and not fault_class.fault.changes:
-            from_s, to_s = timeline.time_s[timeline.denied][[0, -1]].tolist()
-            return from_s, to_s
-        if isinstance(fault := fault_class.fault, Obscured):
-            rng = np.random.default_rng(seed)  # the span is the first draw of `scenario`
-            return draw_span_s(fault.duration_s, timeline.sky_openings(fault), rng)
+        fault_class, _, scenario, timeline = self.case(seed)
+        rng = np.random.default_rng(seed)  # a span is the first draw of `scenario`
+        match fault := fault_class.fault:
+            case Altered(changes=()) | Mapped(length_m=None) if fault.weather:
+                from_s, to_s = timeline.time_s[timeline.denied][[0, -1]].tolist()
+                return from_s, to_s
+            case Mapped(tunnel=dict()):
+                return in_sight_s(scenario, [draw_span_m(fault, timeline, rng)])[0]
+            case Obscured():
+                return draw_span_s(fault.duration_s, timeline.sky_openings(fault), rng)
         return fault_span_s(self.scenario(seed))
 
     def named(self, patterns: Collection[str]) -> list[str]:
@@ -143,6 +166,15 @@ def fault_span_s(scenario: Scenario) -> tuple[float, float] | None:
     return (min(s for s, _ in spans_s), max(s for _, s in spans_s)) if spans_s else None
 
 
+def _as_driven(fault_class: FaultClass, scenario: Scenario) -> Scenario:
+    match fault := fault_class.fault:
+        case Carried():
+            return _carried(fault, scenario)
+        case Mapped(gnss="throughout"):
+            return replace(scenario, gnss=replace(scenario.gnss, fix="fixed", stretches=()))
+    return scenario
+
+
 def _carried(carried: Carried, sensors: Scenario) -> Scenario:
     route = load_scenario(carried.route)
     outages = () if carried.gnss else (Stretch(from_s=a, to_s=b) for a, b in route.carried_s)
@@ -167,6 +199,8 @@ def _obstacle(fault_class: FaultClass, scenario: Scenario, timeline: Timeline) -
         if not scenario.street:
             return "has no street"
         return None if timeline.denied_poles_m else "has no mapped pole in a GNSS outage"
+    if isinstance(fault, Mapped):
+        return _mapped_obstacle(fault, scenario, timeline)
     if isinstance(fault, Obscured):
         if not scenario.sky:
             return "has no sky"
@@ -180,3 +214,13 @@ def _obstacle(fault_class: FaultClass, scenario: Scenario, timeline: Timeline) -
     if not timeline.openings(fault).from_s.size:
         return f"has no suitable {_PLACES[fault.place]}"
     return None
+
+
+def _mapped_obstacle(mapped: Mapped, scenario: Scenario, timeline: Timeline) -> str | None:
+    if not (scenario.street and scenario.street.grid_map):
+        return "has no grid map"
+    if "repaved" in mapped.changes and not scenario.street.surface:
+        return "has no surface to repave"
+    if mapped.gnss == "throughout" and scenario.sky:
+        return "uses raw GNSS, and no fixes"
+    return None if timeline.room_m(mapped) else f"has no suitable {_COVERS[mapped.gnss]}"

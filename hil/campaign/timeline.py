@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.campaign.classes import Injected, Motion, Obscured
+from hil.campaign.classes import Injected, Mapped, Motion, Obscured
 from hil.evaluation.arrays import Floats, Indices, Mask, runs
 from hil.simulation import Scenario
 from hil.simulation.route import Route
@@ -19,6 +19,7 @@ RELEARNING_S = 15.0  # of RTK fixes, for the filter to unlearn a fault of the IM
 OUTAGE_ONSET_S = 10.0
 LEAST_FIXES_S = 5.0  # that a fault of the receiver spoils before any outage
 AFTERMATH_S = 5.0  # of the drive, left to recover in
+MAP_SIGHT_M = 40.0  # how far from its span a grid map's trouble shows
 
 
 class Openings(NamedTuple):
@@ -42,6 +43,7 @@ class Timeline:
             quality[slice(*self.time_s.searchsorted((stretch.from_s, stretch.to_s)))] = stretch.fix
         self.rtk: Mask = quality == "fixed"
         self.outage: Mask = quality == "none"
+        self.aided: Mask = self.rtk | bool(scenario.street and scenario.street.grid_map)
         self.rtk_for_s = _so_far_s(self.rtk)
         left_s = _left_s(self.rtk)
         self._before_loss = (left_s <= RELEARNING_S) & (self.time_s + left_s < self.time_s[-1])
@@ -56,7 +58,8 @@ class Timeline:
 
         self.denied: Mask = self.outage & self._aligned
         poles_m = scenario.street.mapped_poles_m(scenario.length_m) if scenario.street else []
-        passed = route.driven_m(self.time_s).searchsorted(poles_m)
+        self._driven_m = route.driven_m(self.time_s)
+        passed = self._driven_m.searchsorted(poles_m)
         is_denied = np.append(self.denied, False)[passed]
         self.denied_poles_m: list[float] = np.compress(is_denied, poles_m).tolist()
 
@@ -93,6 +96,24 @@ class Timeline:
         begins = self.time_s == 0.0 if obscured.is_cold else self._aligned
         begins = begins & (room_s >= obscured.duration_s.low)
         return Openings(self.time_s[begins], np.zeros(begins.sum()), room_s[begins])
+
+    def room_m(self, mapped: Mapped) -> tuple[float, float] | None:
+        """Where along the road its span may lie, or for `lost` begin. None if nowhere."""
+        usable = self.time_s <= self.time_s[-1] - AFTERMATH_S
+        match mapped.gnss:
+            case "denied":
+                during = self.denied & usable
+            case "throughout":
+                during = self._aligned & usable
+            case "lost":
+                is_lost = self.time_s + _left_s(self.rtk) < self.time_s[-1]
+                during = self._aligned & is_lost & (_left_s(self.rtk) >= LEAST_FIXES_S)
+        spans_m = [self._driven_m[[run.start, run.stop - 1]].tolist() for run in runs(during)]
+        from_m, to_m = max(spans_m, key=lambda span_m: span_m[1] - span_m[0], default=(0.0, 0.0))
+        if mapped.length_m is None or mapped.gnss == "lost":
+            return (from_m, to_m) if from_m < to_m else None
+        from_m, to_m = from_m + MAP_SIGHT_M, to_m - MAP_SIGHT_M
+        return (from_m, to_m) if to_m - from_m >= mapped.length_m.low else None
 
     def _doing(self, least: Motion) -> Mask:
         doing: Mask = (
