@@ -7,6 +7,7 @@ import tomllib
 import msgspec
 import pytest
 
+from drivers.formats.grid_map import open_grid_map
 from hil.simulation import load_scenario
 from navapp.config import config_text, load_config
 
@@ -80,3 +81,12 @@ def test_a_recording_with_poles_opens_whole(command, samples, tmp_path):
     lidar = outcome.json["sources"]["lidar"]
     assert (lidar["used"] + lidar["rejected"] + lidar["skipped"], outcome.err) == (79, "")
     assert lidar["used"] > 10
+
+
+def test_a_grid_map_opens_whole(samples):
+    grid_map = open_grid_map(samples / "grid-map")
+    assert grid_map.summary == ((48.0, 11.0, 500.0), True, 2, 4)
+    tiles = [grid_map.tile(key) for key in ((-1, -1), (-1, 0), (0, -1), (0, 0))]
+    totals = sum(tiles).sum(axis=(1, 2))
+    assert totals == pytest.approx([480, 30519, 78826.5, -669.414, 0.0145], rel=1e-5, abs=1e-4)
+    assert tiles[2][:, 244, 12] == pytest.approx([2, 99, 1317.78, -1.78125, 1.03759e-4], rel=1e-5)

@@ -32,8 +32,10 @@ class _Scale(NamedTuple):
         return np.asarray(self.step * self.knee * np.sinh(np.arange(256) / self.knee), np.float32)
 
 
-_COUNT, _INTENSITY_SIGMA, _ALTITUDE_SIGMA_M = _Scale(1.0, 16), _Scale(1.0, 6), _Scale(0.005, 6)
+_COUNT = _Scale(0.5, 16)  # half steps keep the small counts exact
+_INTENSITY_SIGMA, _ALTITUDE_SIGMA_M = _Scale(1.0, 6), _Scale(0.005, 6)
 _COUNTS = np.rint(_COUNT.levels())
+# No real sigma has a code past 63, and the last ones' squares would be near overflow.
 _INTENSITY_VARIANCES = _INTENSITY_SIGMA.levels()[:64] ** 2
 _ALTITUDE_VARIANCES_M2 = _ALTITUDE_SIGMA_M.levels()[:64] ** 2
 

@@ -27,6 +27,7 @@ class Street:
         write_drive(self.drive, folder, packets=True)
         start = self.drive.scenario.start
         self.origin = start.lat_deg, start.lon_deg, start.height_m
+        self.poles_m = np.array(pymap3d.ecef2enu(*self.drive.lidar.poles.ecef_m.T, *self.origin))
 
     def assert_has(self, poles, typical_m):
         """One seen only from afar may be further off, as its sigma must then say."""
@@ -36,9 +37,8 @@ class Street:
 
     def errors_m(self, poles):
         """From each pole of a map to the nearest true one."""
-        true_m = np.array(pymap3d.ecef2enu(*self.drive.lidar.poles.ecef_m.T, *self.origin))
         found_m = pymap3d.geodetic2enu(poles.lat_deg, poles.lon_deg, self.origin[2], *self.origin)
-        return np.hypot(*(true_m[axis] - found_m[axis][:, None] for axis in (0, 1))).min(axis=1)
+        return np.hypot(*(self.poles_m[at] - found_m[at][:, None] for at in (0, 1))).min(axis=1)
 
 
 @pytest.fixture(scope="session")
