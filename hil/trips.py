@@ -13,8 +13,7 @@ from hil.simulation import Drive, Scenario, simulate
 from hil.simulation.scenario import Imu, Leg, Start, Wheels
 from hil.simulation.sky.log import SkyLog
 from hil.simulation.sky.nominal import nominal_records
-from hil.simulation.sky.systems import SYSTEMS
-from hil.simulation.sky.tables import Base, Sky
+from hil.simulation.sky.tables import Base, Sky, SystemName
 from hil.simulation.street.tables import SinglePole, Street
 from navcore.gnss.solver import Solver
 from navcore.integrity.limits import integer_risk_for
@@ -27,6 +26,7 @@ from navcore.planning.visibility import Reception
 from navcore.settings import IntegritySettings, RawSettings
 
 NOMINAL_DAY_S = 1_400_025_600.0  # a midnight of GPS time
+NAMES: dict[str, SystemName] = {"G": "gps", "R": "glonass", "E": "galileo", "C": "beidou"}
 TURNING_RAD = math.radians(0.5)  # in an epoch
 
 
@@ -95,10 +95,10 @@ def _scenario(journey: Journey, departure_s: float, nav: str | None) -> Scenario
         route=(*lead_in.route, *_legs(journey), Leg(duration_s=1.0)),
         imu=Imu(model=sensors.imu or Imu().model),
         wheels=Wheels(direction=True) if sensors.wheels else None,
-        street=_street(journey, lead_in.length_m) if sensors.has_poles else None,
+        street=_street(journey, lead_in.length_m) if sensors.has_lidar else None,
         sky=Sky(
             nav=nav,
-            systems=tuple(SYSTEMS[letter].name for letter in "GREC" if letter in sensors.systems),
+            systems=tuple(name for letter, name in NAMES.items() if letter in sensors.systems),
             frequencies=sensors.frequencies,
             base=Base(offset_m=(sensors.baseline_m, 0.0, 0.0)),
         ),

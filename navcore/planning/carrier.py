@@ -14,11 +14,13 @@ from cython_ext.tuples import Vector
 from navcore.gnss.checks import CHECKED_CYCLES, DECISIVE_NIS, OUTLIER_SIGMAS, check_themselves
 from navcore.gnss.differences import Differences, Satellite
 from navcore.gnss.fixing import LEAST_INTEGERS, resolve
-from navcore.gnss.integers import HELD_SIGMA, LOOSE_SIGMA, NEVER_FIXED, hold, young_bits
+from navcore.gnss.integers import HELD_SIGMA, LOOSE_SIGMA, NEVER_FIXED, hold
 from navcore.gnss.rtk import Rtk, fuse
-from navcore.gnss.signals import Signals, bits
-from navcore.integrity.bank import Bank
+from navcore.gnss.signals import Signals
+from navcore.planning.quiet import QuietBank
 
+CODES_COUNT_FROM_M = 0.1  # of sigma. Under it they are fused only when the satellites change
+HELD_VARIANCE = LOOSE_SIGMA**2
 TYPICAL_SIGMAS = 1.0  # by which noise draws the floats toward the second best integers
 RISK_SHARE = 0.2  # the s of the risk's bound, where that is near its limit
 
@@ -30,18 +32,28 @@ class TypicalSearch:
     at a squared distance d² from the right ones are worse by d², less 2 d for each sigma of noise.
     """
 
-    def __init__(self, problem: Ambiguities, variances: list[float]) -> None:
+    def __init__(self, problem: Ambiguities, variances: list[float], most_risk: float) -> None:
         self._problem, self._variances = problem, variances
+        self._held = sum(map(HELD_VARIANCE.__ge__, variances))  # they come first
+        # The last integer of a set can be one off at a cost of 1 / its variance, and no more.
+        self._most_variance = 0.5 / -math.log(most_risk)
         self._best = self._lost = 0.0
+
+    @property
+    def has_promise(self) -> bool:
+        """Whether any integer that is not held yet could be validated."""
+        return min(self._variances[self._held :], default=math.inf) <= self._most_variance
 
     def sigma_m(self, count: int) -> Vector:
         return self._problem.sigma_m(count)
 
     def search(self, count: int) -> tuple[float, float]:
+        if self._variances[count - 1] > self._most_variance:
+            return math.inf, math.inf
         _, apart = self._problem.search(count)
         if math.isinf(apart):
             return math.inf, math.inf
-        self._best = sum(variance > LOOSE_SIGMA**2 for variance in self._variances[:count])
+        self._best = max(count - self._held, 0)
         self._lost = min(2.0 * TYPICAL_SIGMAS * math.sqrt(apart), apart)
         return self._best, self._best + apart - self._lost
 
@@ -62,19 +74,14 @@ class Carrier(Struct):
     satellites: list[Satellite] = []
     signals: Signals | None = None
     unfit: int = 0  # the signals that are never fixed
-    is_held: bool = False  # every other integer of theirs
+    is_self_checking: bool = False
     is_validated: bool = False
+    is_settled: bool = False  # no more of their integers can be validated
 
     def copy(self) -> Self:
         return replace(self, rtk=self.rtk.copy(), signals=None)
 
-    @property
-    def is_anchored(self) -> bool:
-        """Whether the latest epoch stands for an RTK fix."""
-        entries = self.signals.entries if self.signals and self.is_validated else []
-        return check_themselves({entry.satellite.name for entry in entries})
-
-    def begin(self, ekf: Bank, satellites: list[Satellite]) -> None:
+    def begin(self, ekf: QuietBank, satellites: list[Satellite]) -> None:
         """With these satellites alone, and their integers known."""
         self.rtk.roster.clear(ekf)
         self.rtk.arcs.clear()
@@ -86,44 +93,50 @@ class Carrier(Struct):
                 ekf.reset(entry.first + Slot.AMBIGUITY, HELD_SIGMA)
         self.signals = None
 
-    def update(self, ekf: Bank, satellites: list[Satellite] | None) -> None:
+    def update(self, ekf: QuietBank, satellites: list[Satellite] | None) -> bool:
+        """Return whether the epoch stands for an RTK fix."""
         if satellites is not None:
             self.satellites, self.signals = satellites, None
         if not self.satellites:
-            return
+            return False
+        needs_codes = not self.signals or max(ekf.sigma(0), ekf.sigma(1)) > CODES_COUNT_FROM_M
         signals = self.signals or self._listen(ekf)
         centre(signals.epoch, ekf)
-        if signals.fresh:
-            self.is_held = False
-        may_validate = self.validates and not self.is_held and self._would_show_slips(signals)
-        fuse(signals)
-        signals.continuing |= signals.fresh
-        signals.fresh.clear()
+        may_validate = not self.is_settled and _would_show_slips(signals)
+        if needs_codes:
+            fuse(signals)
+            signals.continuing |= signals.fresh
+            signals.fresh.clear()
+        else:
+            for each in ekf.filters:
+                signals.epoch.fuse(each, Kind.PHASE)
         if may_validate:
-            self.is_validated = self._fix(signals, self.unfit) or (
-                bool(young := young_bits(signals)) and self._fix(signals, self.unfit | young)
-            )
+            self._fix(signals)
+        return self.is_validated and self.is_self_checking
 
-    def _listen(self, ekf: Bank) -> Signals:
+    def _listen(self, ekf: QuietBank) -> Signals:
         rtk = self.rtk
         differences = Differences(0.0, ekf.place, self.baseline_m, self.satellites)
         self.signals = signals = Signals(ekf, differences, rtk.roster, rtk.arcs, rtk.antenna)
-        self.unfit = bits(entry.satellite.name in NEVER_FIXED for entry in signals.entries)
-        self.is_held = self.is_validated = False
+        names = {entry.satellite.name for entry in signals.entries}
+        self.unfit = sum(map(signals.bits_of, names & NEVER_FIXED))
+        self.is_self_checking, self.is_validated = check_themselves(names), False
+        self.is_settled = not self.validates or len(signals.entries) <= LEAST_INTEGERS
         return signals
 
-    def _would_show_slips(self, signals: Signals) -> bool:
-        if len(signals.entries) <= LEAST_INTEGERS:
-            return False
-        *_, weakest = screen(signals.epoch, signals.ekf, Kind.PHASE, OUTLIER_SIGMAS, DECISIVE_NIS)
-        return weakest <= CHECKED_CYCLES
-
-    def _fix(self, signals: Signals, without: int) -> bool:
+    def _fix(self, signals: Signals) -> None:
         problem, risk = self.rtk.resolver.problem, self.rtk.resolver.risk
-        variances = problem.pose(signals.epoch, signals.ekf, without)
-        fixing = resolve(TypicalSearch(problem, variances), len(variances), risk, signals.floor_m)
-        if not (fixing and fixing.is_validated):
-            return False
-        hold(problem, signals.ekf, variances[: fixing.integers])
-        self.is_held = without == self.unfit and fixing.integers == len(variances)
-        return True
+        variances = problem.pose(signals.epoch, signals.ekf, self.unfit)
+        search = TypicalSearch(problem, variances, risk)
+        if self.is_validated and not search.has_promise:
+            return
+        fixing = resolve(search, len(variances), risk, signals.floor_m)
+        self.is_validated = bool(fixing and fixing.is_validated)
+        if fixing and fixing.is_validated:
+            hold(problem, signals.ekf, variances[: fixing.integers])
+            self.is_settled = fixing.integers == len(variances)
+
+
+def _would_show_slips(signals: Signals) -> bool:
+    *_, weakest = screen(signals.epoch, signals.ekf, Kind.PHASE, OUTLIER_SIGMAS, DECISIVE_NIS)
+    return weakest <= CHECKED_CYCLES

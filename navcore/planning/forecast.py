@@ -8,12 +8,9 @@ from msgspec.structs import replace
 
 from cython_ext import outputs
 from cython_ext.drifting import drift
-from cython_ext.forecast import expect
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
 from cython_ext.tuples import Pair
-from cython_ext.update import Observation
-from navcore.aiding.aid import SECOND_US
 from navcore.aiding.poles import Poles
 from navcore.aiding.raw_gnss import RawGnss
 from navcore.alignment import seeding
@@ -21,19 +18,17 @@ from navcore.gnss import standalone
 from navcore.gnss.differences import Satellite
 from navcore.gnss.rtk import Rtk
 from navcore.gnss.signals import Antenna
-from navcore.integrity.bank import Bank
-from navcore.integrity.hypotheses import Hypothesis
 from navcore.integrity.limits import integer_risk_for, limits_for
 from navcore.lidar.holdings import POLE_STATES
 from navcore.lidar.pole_map import PoleMap
-from navcore.measurements import Detection, PoleDetections
 from navcore.planning.carrier import Carrier
-from navcore.planning.motion import EPOCH_S, STEP_S, STEP_US, Epoch
+from navcore.planning.motion import EPOCH_US, STEP_S, STEP_US, Epoch
+from navcore.planning.quiet import QuietBank, QuietConstraints, QuietWheels
+from navcore.planning.roadside import Roadside, lidar_settings
 from navcore.planning.sensors import SensorSet
 from navcore.settings import (
     ImuSettings,
     IntegritySettings,
-    LidarSettings,
     RateSettings,
     Settings,
     VehicleSettings,
@@ -41,33 +36,7 @@ from navcore.settings import (
 from navcore.track import Track
 
 ORIGIN = (0.0, 0.0, 0.0)  # the antenna, the LiDAR and the rear axle are taken to be at the IMU
-DETECTION_SIGMA_M = 0.02  # of a pole's centre, as extraction finds it
 MEAN_SIGMAS = math.sqrt(2.0 / math.pi)  # the mean size of a Gaussian error
-
-
-class QuietBank(Bank):
-    """No measurement moves it. Its only branches are those that set the level: the poles'."""
-
-    __slots__ = ()
-
-    def watch(self, imu: ImuBuffer, integrity: IntegritySettings) -> None:
-        super().watch(imu, integrity)
-        self._plan = self._plan and self._plan._replace(hypotheses=frozenset())
-
-    def fuse_unless(
-        self, faults: tuple[Hypothesis, ...], observation: Observation, max_nis: float
-    ) -> bool:
-        expect(observation)
-        return super().fuse_unless(faults, observation, max_nis)
-
-    def follow(self, imu: ImuBuffer, epoch: Epoch) -> None:
-        """Predict to the epoch, and take out what the strapdown has drifted."""
-        time_us, samples, *pose, _ = epoch
-        for sample in samples:
-            imu.push(*sample)
-        self.advance(imu, time_us)
-        for ekf in self._all():
-            ekf.place_at(time_us, *pose)  # type: ignore[arg-type]
 
 
 class Inertial(Struct):
@@ -78,7 +47,7 @@ class Inertial(Struct):
     carrier: Carrier
     has_wheels: bool
     k: float
-    gap_sigmas: float = MEAN_SIGMAS  # how far a pole's branch is taken to be from the filter
+    roadside: Roadside | None = None
 
     @classmethod
     def at_rest(cls, settings: Settings, sensors: SensorSet, epoch: Epoch) -> Self:
@@ -93,58 +62,61 @@ class Inertial(Struct):
         ekf.copy_from(track.ekf)
         # The navigator takes a share of the samples' scatter for vibration. These have none.
         ekf.noise_factor = 1.0 + ImuSettings().vibration_share
-        ekf.watch(track.imu, settings.integrity)
         track.ekf = ekf
-        if sensors.has_poles:
+        track.wheels = QuietWheels(settings=settings, period_us=EPOCH_US)
+        track.constraints = QuietConstraints(settings=settings, period_us=EPOCH_US)
+        if sensors.has_lidar:
             track.poles = Poles.started(ekf, settings, PoleMap([], []))
-        rtk = RawGnss.started(ekf, settings, POLE_STATES * sensors.has_poles).rtk
+        rtk = RawGnss.started(ekf, settings, POLE_STATES * sensors.has_lidar).rtk
         k = limits_for(settings.integrity).k
         return cls(track, ekf, Carrier(rtk, sensors.baseline_m), sensors.wheels, k)
 
     def copy(self) -> Self:
         track = self.track.copy()
+        track.imu = ImuBuffer()  # which takes no time twice. Only the stop detector reads it
         return replace(self, track=track, ekf=track.ekf, carrier=self.carrier.copy())
 
-    def use_map(self, pole_map: PoleMap) -> None:
-        """It must keep the numbers of any map before it."""
-        assert self.track.poles
-        self.track.poles.pole_map = pole_map
-
     def step(self, epoch: Epoch, satellites: list[Satellite] | None) -> Pair:
-        track, time_us = self.track, epoch.time_us
-        self.ekf.follow(track.imu, epoch)
+        track, ekf, time_us = self.track, self.ekf, epoch.time_us
+        ekf.follow(epoch)
         levels_m = self._levels_m()
-        self.carrier.update(self.ekf, satellites)
-        if self.carrier.is_anchored:
-            track.gnss.vouch(time_us, track.gnss.period_us)
-        if self.has_wheels:
-            track.fuse(epoch.wheels, time_us, [])
-        if track.poles:
-            self._scan(track.poles, epoch)
-        track.step(time_us, [])
+        if is_anchored := self.carrier.update(ekf, satellites):
+            track.gnss.fixed_us = time_us
+        is_rolling = self.has_wheels and track.wheels.hear(epoch.wheels, time_us)
+        if is_rolling:
+            track.wheels.fuse(ekf, epoch.wheels, is_anchored, [])
+        if track.poles and self.roadside:
+            slots = ekf.size, track.poles.holdings.freed
+            self.roadside.scan(track.poles, ekf, epoch, is_anchored)
+            if slots != (ekf.size, track.poles.holdings.freed):
+                self.carrier.signals = None
+        vehicle = track.settings.vehicle
+        for sample in epoch.samples if vehicle.zero_velocity else ():
+            track.imu.push(*sample)
+        if vehicle.zero_velocity and (track.stop.reference or not is_rolling):
+            track.step(time_us, [])
+        elif vehicle.constraints:
+            track.constraints.fuse(ekf, is_anchored, [])
         return levels_m
-
-    def _scan(self, poles: Poles, epoch: Epoch) -> None:
-        if not (near := poles.pole_map.near(epoch.place, poles.rig.range_m)):
-            return
-        (sin, _, _), (cos, _, _), _ = epoch.rot_enu_flu
-        seen = tuple(Detection(sin * e + cos * n, sin * n - cos * e) for _, e, n in near)
-        slots = self.ekf.size, poles.holdings.freed
-        self.track.fuse(PoleDetections(epoch.time_us / SECOND_US, seen), epoch.time_us, [])
-        if slots != (self.ekf.size, poles.holdings.freed):
-            self.carrier.signals = None
 
     def _levels_m(self) -> Pair:
         """As the publisher finds them, but for the distance to a branch, which is noise."""
-        own_m = outputs.pose(self.ekf, ORIGIN)[3:]
-        if not (self.track.poles and self.ekf.branches):
-            return self.k * own_m[0], self.k * own_m[1]
-        budget, levels_m = self.track.poles.budget, []
-        others_m = [outputs.pose(branch.ekf, ORIGIN)[3:] for branch in self.ekf.branches]
-        for sigma_m, other_m in zip(own_m, map(max, *others_m, own_m), strict=True):
-            gap_m = self.gap_sigmas * math.sqrt(other_m**2 - sigma_m**2)
-            levels_m.append(max(budget.fault_free_k * sigma_m, budget.faulty_k * other_m + gap_m))
-        return levels_m[0], levels_m[1]
+        _, _, _, along_m, cross_m = outputs.pose(self.ekf, ORIGIN)
+        if not (self.ekf.branches and self.track.poles):
+            return self.k * along_m, self.k * cross_m
+        budget = self.track.poles.budget
+        along_level_m, cross_level_m = budget.fault_free_k * along_m, budget.fault_free_k * cross_m
+        for hypothesis, branch, _ in self.ekf.branches:
+            _, _, _, its_along_m, its_cross_m = outputs.pose(branch, ORIGIN)
+            k = budget.k_of(hypothesis)
+            along_level_m = max(along_level_m, _covering_m(along_m, its_along_m, k))
+            cross_level_m = max(cross_level_m, _covering_m(cross_m, its_cross_m, k))
+        return along_level_m, cross_level_m
+
+
+def _covering_m(own_m: float, branch_m: float, k: float) -> float:
+    """The variance of the distance to a branch is the difference of the two variances."""
+    return k * branch_m + MEAN_SIGMAS * math.sqrt(abs(branch_m**2 - own_m**2))
 
 
 class Alone(Struct):
@@ -176,17 +148,9 @@ class Alone(Struct):
 
 
 def settings_for(sensors: SensorSet, integrity: IntegritySettings, speed_mps: float) -> Settings:
-    """The navigator's defaults, but that an epoch's scans are fused as one."""
-    lidar, scans = LidarSettings(), RateSettings().lidar_hz * EPOCH_S
     return Settings(
         imu=ImuSettings(model=sensors.imu or ImuSettings().model, vibration_share=0.0),
-        lidar=LidarSettings(
-            # On average, the epochs miss two scans of a pole as it comes, and two as it goes.
-            range_m=lidar.range_m + speed_mps * EPOCH_S * (scans - 1.0) / (2.0 * scans),
-            detection_sigma_m=DETECTION_SIGMA_M / math.sqrt(scans),
-            range_sigma_m=lidar.range_sigma_m / math.sqrt(scans),
-            bearing_sigma_deg=lidar.bearing_sigma_deg / math.sqrt(scans),
-        ),
+        lidar=lidar_settings(speed_mps),
         vehicle=VehicleSettings(
             constraints=sensors.constraints, zero_velocity=sensors.zero_velocity
         ),

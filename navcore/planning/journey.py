@@ -20,6 +20,7 @@ from navcore.planning.motion import (
     epochs_of,
 )
 from navcore.planning.passage import Passage, open_sky, passage
+from navcore.planning.roadside import Roadside
 from navcore.planning.sensors import Landmark, SensorSet
 from navcore.planning.visibility import Route, Visibility
 from navcore.settings import IntegritySettings
@@ -79,8 +80,8 @@ class Journey:
         self.epochs = [joint, *epochs_of(motion, route.origin, joint.time_us)[1:]]
         self.distance_m = motion.distance_m[::STEPS_AN_EPOCH]  # at each of those
         edges_m = (route.distance_m[1:] + route.distance_m[:-1]) / 2.0
-        self._points = edges_m.searchsorted(self.distance_m)
-        self._firsts = self._points.searchsorted(np.arange(len(route.distance_m)))
+        self.points = edges_m.searchsorted(self.distance_m)
+        self._firsts = self.points.searchsorted(np.arange(len(route.distance_m)))
 
         settings = settings_for(sensors, IntegritySettings(profile=profile), speed_mps)
         self.limits, self.range_m = limits_for(settings.integrity), settings.lidar.range_m
@@ -89,8 +90,8 @@ class Journey:
             row_m = np.arange(0.0, route.distance_m[-1] + self.range_m, sensors.pole_spacing_m)
             self.landmarks += in_a_row(route, row_m)
         self._aligned = (Inertial if sensors.imu else Alone).at_rest(settings, sensors, rest)
-        if isinstance(self._aligned, Inertial) and sensors.has_poles:
-            self._aligned.use_map(pole_map(route, self.landmarks))
+        if isinstance(self._aligned, Inertial) and sensors.has_lidar:
+            self._aligned.roadside = Roadside(pole_map(route, self.landmarks))
         # What it learns of its own sensors hardly depends on the hour, so one sky serves for all.
         skies = sorted((open_sky(visibility, sensors, at_s) for at_s in visibility.time_s), key=len)
         self._aligned.carrier.begin(self._aligned.ekf, skies[len(skies) // 2])
@@ -104,7 +105,7 @@ class Journey:
         vehicle.carrier.begin(vehicle.ekf, open_sky(visibility, self.sensors, departure_s))
         for epoch in self._settling:
             vehicle.step(epoch, None)
-        return vehicle, passage(visibility, self.sensors, departure_s, self._points)
+        return vehicle, passage(visibility, self.sensors, departure_s, self.points)
 
     def levels_m(self, departure_s: float) -> Array:
         """Along and across, at each epoch."""

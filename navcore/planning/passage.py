@@ -76,7 +76,8 @@ def _place(visibility: Visibility, time_s: Array) -> Array:
 def _is_usable(visibility: Visibility, sensors: SensorSet, row: int) -> NDArray[np.bool_]:
     is_risen = visibility.reception[row, 0] != Reception.BELOW_MASK
     is_high = visibility.direction_enu[row, :, 2] >= LEAST_SINE
-    return is_risen & is_high & [name[0] in sensors.systems for name in visibility.satellites]
+    is_heard = [name[0] in sensors.systems for name in visibility.satellites]
+    return np.asarray(is_risen & is_high & is_heard)
 
 
 def _between(direction_enu: Array, place: Array) -> Array:

@@ -29,6 +29,7 @@ class SensorSet:
     zero_velocity: bool = False
     stop_every_m: float | None = None
     stop_s: float = 10.0
+    lidar: bool = False  # implied by any poles
     pole_spacing_m: float | None = None  # of a row along the whole route
     landmarks: tuple[Landmark, ...] = ()
     systems: str = SYSTEMS
@@ -38,7 +39,7 @@ class SensorSet:
     def __post_init__(self) -> None:
         if isinstance(self.imu, str) and self.imu not in IMU_MODELS:
             raise ValueError(f"there is no IMU {self.imu}: choose from {', '.join(IMU_MODELS)}")
-        if not self.imu and (self.has_vehicle_aids or self.has_poles):
+        if not self.imu and (self.has_vehicle_aids or self.has_lidar):
             raise ValueError("wheels, constraints, zero-velocity updates and poles need an IMU")
         if not (self.systems and set(self.systems) <= set(SYSTEMS)):
             raise ValueError(f"the systems must be letters of {SYSTEMS}, not {self.systems!r}")
@@ -58,8 +59,8 @@ class SensorSet:
         return self.wheels or self.constraints or self.zero_velocity
 
     @property
-    def has_poles(self) -> bool:
-        return bool(self.pole_spacing_m or self.landmarks)
+    def has_lidar(self) -> bool:
+        return bool(self.lidar or self.pole_spacing_m or self.landmarks)
 
 
 SENSOR_SETS = {
