@@ -19,15 +19,12 @@ cdef struct Mark:
 
 cdef struct Landing:  # of a beam on the bare ground
     double x, y, dx, dy, dz  # its start and direction
-    double clearance_m  # of its start
-    double range_m, radius_m  # where it lands
+    double range_m
+    double flatness  # the metres that it goes for each that it comes down
+    double radius_m
 
 cdef struct Spot:
     double range_m, reflectivity, cos_incidence
-
-cdef struct Place:
-    const Strip* strip
-    double along_m, left_m
 
 
 cdef class Paving:
@@ -37,5 +34,3 @@ cdef class Paving:
     cdef int16_t[GUIDES * GUIDES] guides
 
     cdef Spot meet(self, const Landing* beam) noexcept nogil
-    cdef Place locate(self, const Landing* beam, double height_m) noexcept nogil
-    cdef double painted(self, Place place, const Landing* beam, double bare) noexcept nogil

@@ -7,6 +7,9 @@ from libc.string cimport memset
 
 from cython_ext.luck cimport scramble, uniform
 from cython_ext.paving cimport Landing, Paving, Spot
+from cython_ext.raycast_shapes cimport (
+    Echo, Optics, Ray, Solid, shaded, strikes_box, strikes_cylinder, strikes_foliage
+)
 
 from statistics import NormalDist
 
@@ -42,44 +45,13 @@ SOLID = np.dtype(
 
 cdef double FARTHEST_M = REACH_M, CELL_M = 4.0
 cdef double OVERSHOOT_M = 0.5  # of each step towards the ground, so that one ends below it
-cdef double FREE_PATH_M = 0.7  # between leaves
+cdef double KERB_M = 0.25  # the most that paving stands above the ground
 cdef double PULSE_M = 0.5  # two echoes nearer than this merge
-cdef double DIFFUSE = 0.4  # the share of a surface's reflectivity that is left at grazing incidence
 cdef double SPECKLE = 0.1  # one sigma of an echo's strength
 
 cdef float[QUANTILES] NORMAL = list(
     map(NormalDist().inv_cdf, (np.arange(QUANTILES) + 0.5) / QUANTILES)
 )
-
-
-cdef struct Solid:
-    double[3] base_m
-    double[3] vel_mps
-    double[2] lean
-    double half_length_m
-    double half_width_m
-    double height_m
-    double yaw_rad
-    double roughness_m
-    double reflectivity
-    long long shape
-
-
-cdef struct Optics:
-    double inside_m, beam_radius_m, half_divergence_rad, least_signal, range_sigma_m
-    double ground_reflectivity, surface_gain, extinction_per_m, dropout_share
-    double false_share, false_range_m, false_reflectivity
-
-
-cdef struct Ray:
-    double x, y, z, dx, dy, dz, time_s
-    uint64_t luck
-    int sector
-
-
-cdef struct Echo:
-    double range_m, reflectivity
-    double cover  # the share of the beam's width that it stops
 
 
 cdef struct Outline:  # of a solid, as seen during one part of the sweep
@@ -131,6 +103,7 @@ def cast(
     cdef double[12] pose
     cdef double clearance_m
     cdef Ray[MOST_BEAMS] fan
+    cdef double[MOST_BEAMS] ground_m
     cdef Echo[MOST_BEAMS] echoes
     with nogil:
         scene.solids, scene.count = &solids[0], solids.shape[0]
@@ -150,15 +123,16 @@ def cast(
                     ray.luck = scramble(key + 0x9E3779B97F4A7C15ULL * (column * beams + beam))
                     fan[beam] = ray
                 for beam in range(beams):
-                    echoes[beam].range_m = to_ground(&scene, &fan[beam], clearance_m)
+                    ground_m[beam] = to_ground(&scene, &fan[beam], clearance_m)
                 for beam in range(beams):
-                    echoes[beam] = land(
-                        paving, &fan[beam], echoes[beam].range_m, clearance_m, &figures
-                    )
+                    echoes[beam] = trace(&scene, &fan[beam], ground_m[beam], &figures)
+                if paving is not None:
+                    for beam in range(beams):
+                        pave(
+                            paving, &fan[beam], ground_m[beam], clearance_m, &figures, &echoes[beam]
+                        )
                 for beam in range(beams):
-                    echoes[beam] = trace(&scene, &fan[beam], echoes[beam], &figures)
                     echoes[beam].reflectivity *= gains[beam]
-                for beam in range(beams):
                     measure(
                         echoes[beam], fan[beam].luck, &figures,
                         &range_mm[column, beam], &reflectivity[column, beam],
@@ -243,17 +217,24 @@ cdef inline double to_ground(const Scene* scene, const Ray* ray, double above_m)
     return INFINITY
 
 
-cdef inline Echo land(
-    Paving paving, const Ray* ray, double range_m, double clearance_m, const Optics* optics
+cdef inline void pave(
+    Paving paving,
+    const Ray* ray,
+    double ground_m,
+    double clearance_m,
+    const Optics* optics,
+    Echo* echo,
 ) noexcept nogil:
-    if paving is None or range_m == INFINITY:
-        return Echo(range_m, shaded(optics.ground_reflectivity, ray.dz), 1.0)
-    cdef double radius_m = optics.beam_radius_m + optics.half_divergence_rad * range_m
+    """It takes the place of the bare ground, and may hide the foot of a solid."""
+    if ground_m > FARTHEST_M or echo.range_m * clearance_m < ground_m * (clearance_m - KERB_M):
+        return
+    cdef double radius_m = optics.beam_radius_m + optics.half_divergence_rad * ground_m
     cdef Landing beam = Landing(
-        ray.x, ray.y, ray.dx, ray.dy, ray.dz, clearance_m, range_m, radius_m
+        ray.x, ray.y, ray.dx, ray.dy, ray.dz, ground_m, ground_m / clearance_m, radius_m
     )
     cdef Spot spot = paving.meet(&beam)
-    return Echo(spot.range_m, shaded(spot.reflectivity, spot.cos_incidence), 1.0)
+    if echo.range_m == ground_m or spot.range_m < echo.range_m:
+        echo[0] = Echo(spot.range_m, shaded(spot.reflectivity, spot.cos_incidence), 1.0)
 
 
 cdef inline double quadrants(double x, double y) noexcept nogil:
@@ -315,10 +296,10 @@ cdef void sort_into_sectors(
 
 
 cdef inline Echo trace(
-    const Scene* scene, const Ray* ray, Echo whole, const Optics* optics
+    const Scene* scene, const Ray* ray, double ground_m, const Optics* optics
 ) noexcept nogil:
-    """`whole` is the ground's echo, until something nearer stops all of the beam."""
     cdef Echo echo, edge = Echo(INFINITY, 0.0, 0.0)  # the nearest that stops only part of the beam
+    cdef Echo whole = Echo(ground_m, shaded(optics.ground_reflectivity, ray.dz), 1.0)
     cdef const Outline* outline
     cdef uint64_t candidates
     cdef Py_ssize_t word, i
@@ -353,10 +334,6 @@ cdef inline Echo strongest(Echo edge, Echo behind) noexcept nogil:
     return edge if near > far else behind
 
 
-cdef inline double shaded(double reflectivity, double cos_incidence) noexcept nogil:
-    return reflectivity * (DIFFUSE + (1.0 - DIFFUSE) * fabs(cos_incidence))
-
-
 cdef inline bint strikes(
     const Solid* solid, const Outline* outline, const Ray* ray, const Optics* optics, Echo* echo_out
 ) noexcept nogil:
@@ -370,65 +347,6 @@ cdef inline bint strikes(
     if solid.shape == CYLINDER:
         return strikes_cylinder(solid, &local, optics, echo_out)
     return strikes_foliage(solid, &local, echo_out)
-
-
-cdef inline bint strikes_box(
-    const Solid* box, double c, double s, const Ray* ray, Echo* echo_out
-) noexcept nogil:
-    """It enters when it has come between all three pairs of faces."""
-    cdef double[3] start = [c * ray.x + s * ray.y, c * ray.y - s * ray.x, ray.z - box.height_m / 2]
-    cdef double[3] way = [c * ray.dx + s * ray.dy, c * ray.dy - s * ray.dx, ray.dz]
-    cdef double[3] half = [box.half_length_m, box.half_width_m, box.height_m / 2]
-    cdef double enters_m = 0.0, leaves_m = INFINITY, facing = 0.0, inverse, middle_m, depth_m
-    cdef int axis
-    for axis in range(3):
-        inverse = 1.0 / (way[axis] + 1e-12)
-        middle_m, depth_m = -start[axis] * inverse, half[axis] * fabs(inverse)
-        if middle_m - depth_m > enters_m:
-            enters_m, facing = middle_m - depth_m, way[axis]
-        leaves_m = min(leaves_m, middle_m + depth_m)
-    echo_out.range_m, echo_out.reflectivity = enters_m, shaded(box.reflectivity, facing)
-    return 0.0 < enters_m < leaves_m
-
-
-cdef inline bint strikes_cylinder(
-    const Solid* pole, const Ray* ray, const Optics* optics, Echo* echo_out
-) noexcept nogil:
-    """The range is to the middle of the strip of the beam that falls on it. It has no lid."""
-    cdef double x = ray.x - pole.lean[0] * ray.z, y = ray.y - pole.lean[1] * ray.z
-    cdef double dx = ray.dx - pole.lean[0] * ray.dz, dy = ray.dy - pole.lean[1] * ray.dz
-    cdef double stretch = 1.0 / sqrt(dx * dx + dy * dy + 1e-300), radius_m = pole.half_width_m
-    cdef double abreast_m = -(x * dx + y * dy) * stretch * stretch
-    cdef double miss_m = fabs(x * dy - y * dx) * stretch
-    cdef double beam_m = optics.beam_radius_m + optics.half_divergence_rad * abreast_m
-    if abreast_m <= 0.0 or miss_m - beam_m >= radius_m:
-        return False
-    cdef double inner_m = max(miss_m - beam_m, -radius_m)
-    if miss_m + beam_m > radius_m:
-        echo_out.cover, miss_m = (radius_m - inner_m) / (2 * beam_m), (radius_m + inner_m) / 2
-    cdef double bulge_m = sqrt(radius_m * radius_m - miss_m * miss_m)
-    cdef double range_m = abreast_m - bulge_m * stretch
-    cdef double z = ray.z + range_m * ray.dz
-    if not 0.0 <= z <= pole.height_m:
-        return False
-    if pole.roughness_m:  # bumps that stay where they are, a hand wide and a foot high
-        x, y = x + range_m * dx, y + range_m * dy
-        range_m += 2.0 * pole.roughness_m * sin(31.0 * x + 7.0 * z) * sin(29.0 * y - 11.0 * z)
-    echo_out.range_m, echo_out.reflectivity = range_m, shaded(pole.reflectivity, bulge_m / radius_m)
-    return range_m > 0.0
-
-
-cdef inline bint strikes_foliage(const Solid* ball, const Ray* ray, Echo* echo_out) noexcept nogil:
-    cdef double radius_m = ball.half_width_m, z = ray.z - radius_m
-    cdef double abreast_m = -(ray.x * ray.dx + ray.y * ray.dy + z * ray.dz)
-    cdef double square = radius_m ** 2 + abreast_m ** 2 - (ray.x ** 2 + ray.y ** 2 + z * z)
-    if square <= 0.0:
-        return False
-    cdef double bulge_m = sqrt(square)
-    cdef double depth_m = -FREE_PATH_M * log(uniform(scramble(ray.luck + 1)))
-    echo_out.range_m = max(abreast_m - bulge_m, 0.0) + depth_m
-    echo_out.reflectivity = ball.reflectivity
-    return echo_out.range_m < abreast_m + bulge_m
 
 
 cdef inline void measure(
