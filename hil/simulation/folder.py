@@ -14,7 +14,7 @@ from drivers.formats.drive import IMU_COLUMNS, POSITION_COLUMNS, SIGMA_COLUMNS, 
 from hil.simulation.drive import Drive
 from hil.simulation.sensors import WheelLog
 from hil.simulation.sky.rinex import write_sky
-from hil.simulation.street.files import write_street
+from hil.simulation.street.files import Parts, write_street
 from hil.simulation.truth import Truth
 from navcore.settings import LidarSettings
 
@@ -34,7 +34,8 @@ _FORMATS = {
 def write_drive(drive: Drive, folder: Path, *, packets: bool = False) -> Path:
     """Return the path of drive.toml. It comes last, so a folder without one is unfinished.
 
-    A LiDAR's part is ideal detections, or with `packets` its ray-cast scans as a capture.
+    A LiDAR's part is ideal detections, or with `packets` its ray-cast scans as a capture, and
+    any grid map.
     """
     config = folder / "drive.toml"
     try:
@@ -46,9 +47,9 @@ def write_drive(drive: Drive, folder: Path, *, packets: bool = False) -> Path:
             _write_csv(folder / "wheels.csv", _wheel_table(drive, drive.wheels))
         _write_csv(folder / "truth.csv", _truth_table(drive.truth))
         tables = _config(drive)
-        if drive.lidar:
-            files = write_street(drive.lidar, drive.scenario.start, folder, packets)
-            tables["lidar"] = files | _lidar_keys(drive.settings.lidar)
+        if drive.lidar and any(parts := Parts.of(drive, packets)):
+            write_street(drive, drive.lidar, folder, parts)
+            tables["lidar"] = parts.keys | _lidar_keys(drive.settings.lidar)
         if drive.sky:
             tables["gnss"]["raw"] = write_sky(drive.sky, folder)
         header = f"# A simulated drive, seed {drive.seed}.\n"

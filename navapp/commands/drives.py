@@ -1,5 +1,6 @@
 """The commands on files: replay, evaluate, report, simulate and inspect."""
 
+import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -127,6 +128,8 @@ def simulate_command(scenario: str, out: Path, seed: int, packets: bool, as_json
     loaded = load_scenario(scenario)
     if packets and not loaded.street:
         raise InputError(f"--packets: {scenario} has no [street] to scan. Add one, or try canyon.")
+    if loaded.street and loaded.street.grid_map and not packets:
+        warn([f"{scenario}: its grid map is left out, since matching it takes --packets"])
     config = simulate_into(loaded, seed, out, packets)
     show(as_json, {"config": str(config)}, f"Drive: {config}")
 
@@ -147,21 +150,25 @@ def inspect_command(file: Path, metadata: Path | None, as_json: bool) -> None:
 def simulate_into(scenario: "Scenario", seed: int, out: Path, packets: bool = False) -> Path:
     from hil.simulation import simulate, write_drive
     from hil.simulation.sky.rinex import SKY_FILES, sky_files_named_in
-    from hil.simulation.street.files import street_files, street_files_named_in
+    from hil.simulation.street.files import GRID_FOLDER, Parts
 
     config = out / DRIVE_FILE
     names = (DRIVE_FILE, "imu.csv", "gnss.csv", "wheels.csv", "truth.csv")
     earlier = config.read_bytes() if config.is_file() else b""
-    stale = street_files_named_in(earlier) + sky_files_named_in(earlier)
-    simulated = (*names, *stale) if earlier.startswith(b"# A simulated drive") else ()
-    street = street_files(packets) if scenario.street else ()
-    for name in (*names, *street, *(SKY_FILES if scenario.sky else ())):
+    drive, before = simulate(scenario, seed), Parts.named_in(earlier)
+    parts, stale = Parts.of(drive, packets), before.files + sky_files_named_in(earlier)
+    is_simulated = earlier.startswith(b"# A simulated drive")
+    simulated = (*names, *stale, *[GRID_FOLDER] * before.grid) if is_simulated else ()
+    sky = SKY_FILES if scenario.sky else ()
+    for name in (*names, *parts.files, *[GRID_FOLDER] * parts.grid, *sky):
         if name not in simulated and (out / name).exists():
             raise InputError(
                 f"{out / name}: was not simulated, and would be lost. Give another --out."
             )
     with progress("Simulating"), staged(out, DRIVE_FILE, stale) as stage:
-        write_drive(simulate(scenario, seed), stage, packets=packets)
+        write_drive(drive, stage, packets=packets)
+        if GRID_FOLDER in simulated:  # `staged` replaces no folder
+            shutil.rmtree(out / GRID_FOLDER, ignore_errors=True)
     return config
 
 

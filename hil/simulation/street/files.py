@@ -1,57 +1,89 @@
-"""A street's part of a drive folder: the map, and detections or the sensor's own packets."""
+"""A street's part of a drive folder: the maps, and detections or the sensor's own packets."""
 
 import math
 import shutil
 import struct
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple, Self
 
 import numpy as np
+import tomli_w
 
 from drivers.errors import InputError
+from drivers.formats.grid_map import build_grid_map
 from drivers.gps_time import unix_from_gps
 from hil.emulators.ouster import OusterEmulator
+from hil.simulation.drive import Drive
 from hil.simulation.rotations import to_quaternions
 from hil.simulation.scenario import Start
 from hil.simulation.street.scanner import Scanner
 
 MAP_FILE, DETECTIONS_FILE = "poles.csv", "detections.csv"
 PACKETS_FILE, METADATA_FILE, POSES_FILE = "lidar.pcap", "lidar.json", "poses.tum"
+GRID_FOLDER = "grid-map"
 BYTES_PER_SCAN = 807_000
 
+_GRID_KEYS = {"map": GRID_FOLDER}
 _PCAP_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 1 << 18, 1)  # of Ethernet frames
 _LOOPBACK = bytes((127, 0, 0, 1))
 
 
-def street_files(packets: bool) -> tuple[str, ...]:
-    return (
-        (MAP_FILE, PACKETS_FILE, METADATA_FILE, POSES_FILE)
-        if packets
-        else (MAP_FILE, DETECTIONS_FILE)
-    )
+class Parts(NamedTuple):
+    """What a folder holds of a street. A grid map is of no use without the packets."""
+
+    poles: bool = False
+    packets: bool = False
+    grid: bool = False
+
+    @classmethod
+    def of(cls, drive: Drive, packets: bool) -> Self:
+        packets = packets and drive.lidar is not None
+        return cls(drive.pole_map is not None, packets, packets and drive.surveyor is not None)
+
+    @classmethod
+    def named_in(cls, config: bytes) -> Self:
+        """Those that an earlier simulation wrote, going by its drive.toml."""
+        grid = _toml({"grid": _GRID_KEYS}) in config
+        for parts in cls(True, False), cls(True, True), cls(False, True):
+            if _toml(parts.keys) in config:
+                return parts._replace(grid=grid)
+        return cls()
+
+    @property
+    def keys(self) -> dict[str, object]:
+        """Of [lidar], which name the files."""
+        keys: dict[str, object] = {"map": MAP_FILE} if self.poles else {}
+        if self.packets:
+            keys |= {"file": PACKETS_FILE, "metadata": METADATA_FILE, "time_base": "gps"}
+        elif self.poles:
+            keys["detections"] = DETECTIONS_FILE
+        return keys | ({"grid": _GRID_KEYS} if self.grid else {})
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        scans = (PACKETS_FILE, METADATA_FILE, POSES_FILE) * self.packets
+        return (MAP_FILE,) * self.poles + (scans or (DETECTIONS_FILE,) * self.poles)
 
 
-def street_files_named_in(config: bytes) -> tuple[str, ...]:
-    """Those that an earlier simulation wrote, going by its drive.toml."""
-    for packets, key, name in (True, "file", PACKETS_FILE), (False, "detections", DETECTIONS_FILE):
-        if f'[lidar]\nmap = "{MAP_FILE}"\n{key} = "{name}"\n'.encode() in config:
-            return street_files(packets)
-    return ()
+def _toml(keys: dict[str, object]) -> bytes:
+    return tomli_w.dumps({"lidar": keys}).encode()
 
 
-def write_street(lidar: Scanner, start: Start, folder: Path, packets: bool) -> dict[str, object]:
-    """Return the keys of [lidar] that name the files."""
-    poles = lidar.pole_map
-    rows = np.column_stack((poles.lat_deg, poles.lon_deg, poles.radius_m))
-    formats = "%.10f,%.10f,%.4f"
-    np.savetxt(folder / MAP_FILE, rows, formats, header="lat_deg,lon_deg,radius_m", comments="")
-    if not packets:
+def write_street(drive: Drive, lidar: Scanner, folder: Path, parts: Parts) -> None:
+    if parts.poles:
+        poles = lidar.pole_map
+        rows = np.column_stack((poles.lat_deg, poles.lon_deg, poles.radius_m))
+        formats = "%.10f,%.10f,%.4f"
+        np.savetxt(folder / MAP_FILE, rows, formats, header="lat_deg,lon_deg,radius_m", comments="")
+    if parts.packets:
+        _write_packets(lidar, folder)
+        _write_poses(lidar, drive.scenario.start, folder / POSES_FILE)
+    elif parts.poles:
         with (folder / DETECTIONS_FILE).open("w", encoding="utf-8", newline="") as file:
             file.writelines(_detection_lines(lidar))
-        return {"map": MAP_FILE, "detections": DETECTIONS_FILE}
-    _write_packets(lidar, folder)
-    _write_poses(lidar, start, folder / POSES_FILE)
-    return {"map": MAP_FILE, "file": PACKETS_FILE, "metadata": METADATA_FILE, "time_base": "gps"}
+    if parts.grid:
+        build_grid_map(folder / GRID_FOLDER, drive.survey(), drive.scenario.start.origin)
 
 
 def _detection_lines(lidar: Scanner) -> Iterator[str]:

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from drivers.errors import InputError
 from hil.simulation import load_scenario, parse_scenario, simulate
 from navcore.measurements import LidarScan, PoleDetections
+from tests.hil.simulation.streets import NORTH, cloud_m, drive_of, enu_m
 
-NORTH = "route = [{ duration_s = 20 }]\nstart.speed_mps = 10\n"  # for 200 m
 BARE = "[street]\nbuildings = false\nsurvey_sigma_m = 0\n"
 WINDING = """
 route = [{ duration_s = 6, turn_deg = 120, grade_pct = 6, bank_deg = 3 }, { duration_s = 4 }]
@@ -19,28 +19,10 @@ vehicle = { rear_axle_m = [-1.2, 0.1, -0.4], mount_yaw_deg = 4, mount_pitch_deg 
 """
 
 
-def drive_of(text, seed=0):
-    return simulate(parse_scenario(text), seed)
-
-
-def enu_m(drive, ecef_m):
-    start = drive.scenario.start
-    return np.column_stack(
-        pymap3d.ecef2enu(*ecef_m.T, start.lat_deg, start.lon_deg, start.height_m)
-    )
-
-
 def mapped_m(drive):
     poles, height_m = drive.pole_map, drive.scenario.start.height_m + 1.0
     ecef_m = pymap3d.geodetic2ecef(poles.lat_deg, poles.lon_deg, height_m)
     return enu_m(drive, np.column_stack(ecef_m))[:, :2]
-
-
-def cloud_m(drive, number, deskewed=True):
-    scan = drive.lidar.scan(number)
-    offsets_s, rows = np.unique(scan.offset_s.astype(float) * deskewed, return_inverse=True)
-    places_m, rots = drive.lidar.poses(drive.lidar.true_times_s[number] + offsets_s)
-    return enu_m(drive, places_m[rows] + np.einsum("nij,nj->ni", rots[rows], scan.xyz_m))
 
 
 def off_poles_m(drive, points_m):

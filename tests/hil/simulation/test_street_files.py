@@ -1,20 +1,25 @@
 import struct
+import tomllib
 from collections import namedtuple
 
 import numpy as np
 import pymap3d
 import pytest
+from msgspec.structs import replace
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 from drivers.errors import InputError
 from drivers.formats.detections import DetectionFile
+from drivers.formats.grid_map import open_grid_map
 from drivers.formats.poses import read_poses
 from drivers.formats.scans import open_scans
 from hil.simulation import load_scenario, parse_scenario, simulate, write_drive
 from hil.simulation.rotations import to_quaternions
+from hil.simulation.street.tables import Surface, Survey
 from navapp.commands.drives import simulate_into
 from navapp.config import load_config
+from navcore.grid.tiles import Plane
 
 SCENARIO = parse_scenario("""
 route = [{ duration_s = 0.5, turn_deg = 20 }]
@@ -78,3 +83,21 @@ def test_simulating_again_replaces_only_what_was_simulated(tmp_path):
     simulate_into(parse_scenario(""), 0, tmp_path)
     assert (tmp_path / "poses.tum").read_text() == "mine"
     assert not (tmp_path / "poles.csv").exists()
+
+
+def test_a_grid_map_comes_with_the_packets_and_replaces_only_a_simulated_one(tmp_path):
+    street = replace(SCENARIO.street, poles=(), surface=Surface(), grid_map=Survey())
+    scenario = replace(SCENARIO, street=street)
+    simulate_into(scenario, 1, tmp_path, packets=True)
+    lidar = tomllib.loads(simulate_into(scenario, 0, tmp_path, packets=True).read_text())["lidar"]
+    assert "map" not in lidar
+    stored, made = open_grid_map(tmp_path / lidar["grid"]["map"]), simulate(scenario, 0).grid_map
+    assert stored.origin == made.origin
+    shades = (grid_map.tile((0, 0))[Plane.INTENSITY] for grid_map in (stored, made))
+    assert_allclose(*shades, atol=0.51)  # it is stored in whole numbers
+
+    assert "lidar" not in tomllib.loads(simulate_into(scenario, 0, tmp_path).read_text())
+    assert {path.suffix for path in tmp_path.iterdir()} == {".csv", ".toml"}
+    (tmp_path / "grid-map").mkdir()
+    with pytest.raises(InputError, match="grid-map: was not simulated"):
+        simulate_into(scenario, 0, tmp_path, packets=True)
