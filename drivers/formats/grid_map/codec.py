@@ -7,6 +7,7 @@ import numpy as np
 import zstandard
 from numpy.typing import NDArray
 
+from cython_ext.grid_unpack import unpack
 from navcore.grid.tiles import TILE_CELLS, Plane, Tile
 
 MAGIC, VERSION = b"NAVCTILE", 1
@@ -24,20 +25,21 @@ class _Scale(NamedTuple):
 
     step: float
     knee: float
+    most: float
 
     def codes(self, values: NDArray[np.float32]) -> NDArray[np.uint8]:
         return _rounded(self.knee * np.arcsinh(values / (self.step * self.knee)))
 
     def levels(self) -> NDArray[np.float32]:
-        return np.asarray(self.step * self.knee * np.sinh(np.arange(256) / self.knee), np.float32)
+        levels = self.step * self.knee * np.sinh(np.arange(256) / self.knee)
+        return np.asarray(levels.clip(max=self.most), np.float32)
 
 
-_COUNT = _Scale(0.5, 16)  # half steps keep the small counts exact
-_INTENSITY_SIGMA, _ALTITUDE_SIGMA_M = _Scale(1.0, 6), _Scale(0.005, 6)
-_COUNTS = np.rint(_COUNT.levels())
-# No real sigma has a code past 63, and the last ones' squares would be near overflow.
-_INTENSITY_VARIANCES = _INTENSITY_SIGMA.levels()[:64] ** 2
-_ALTITUDE_VARIANCES_M2 = _ALTITUDE_SIGMA_M.levels()[:64] ** 2
+_COUNT = _Scale(0.5, 16, 2**24)  # half steps keep the small counts exact
+_INTENSITY_SIGMA, _ALTITUDE_SIGMA_M = _Scale(1.0, 6, 127.5), _Scale(0.005, 6, 256.0)
+_LEVELS = np.array(
+    (np.rint(_COUNT.levels()), _INTENSITY_SIGMA.levels() ** 2, _ALTITUDE_SIGMA_M.levels() ** 2)
+)
 
 
 def encode(tile: Tile) -> bytes:
@@ -75,17 +77,9 @@ def decode(data: bytes) -> Tile:
         unpacked = np.frombuffer(zstandard.decompress(frame), np.uint8)
     except (struct.error, zstandard.ZstdError) as error:
         raise ValueError(error) from None
-    seen = np.flatnonzero(unpacked[:_CELLS] > 0)
-    intensity, intensity_sigma, altitude_sigma, low, high = unpacked[_CELLS:].reshape(
-        _ROWS, seen.size
-    )
-    steps = np.cumsum((high.astype(np.uint16) << 8 | low) - 0x80, dtype=np.uint16)
+    counts, codes = unpacked[:_CELLS], unpacked[_CELLS:].reshape(_ROWS, -1)
     tile = np.zeros((len(Plane), _CELLS), np.float32)
-    tile[Plane.COUNT] = _COUNTS.take(unpacked[:_CELLS])
-    tile[Plane.INTENSITY][seen] = intensity
-    tile[Plane.INTENSITY_VARIANCE][seen] = _INTENSITY_VARIANCES.take(intensity_sigma, mode="clip")
-    tile[Plane.ALTITUDE][seen] = lowest_m + steps * ALTITUDE_STEP_M
-    tile[Plane.ALTITUDE_VARIANCE][seen] = _ALTITUDE_VARIANCES_M2.take(altitude_sigma, mode="clip")
+    unpack(counts, codes, _LEVELS, lowest_m, ALTITUDE_STEP_M, tile)
     return tile.reshape(len(Plane), TILE_CELLS, TILE_CELLS)
 
 

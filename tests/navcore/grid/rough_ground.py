@@ -14,6 +14,9 @@ def scan_at(position_m, seed=0, size=2000, shade=60, patch_m=((3, -1), (6, 2))):
     """Of a patch between two corners, east and north of the LiDAR. The seed is its time, too."""
     random = np.random.default_rng(seed)
     level_m = np.c_[random.uniform(*patch_m, (size, 2)), random.normal(-HEIGHT_M, 0.02, size)]
+    # Off the cells' edges, where rounding would decide which cell a point is in.
+    within_m = (level_m[:, :2] + position_m[:2]) % CELL_M
+    level_m[:, :2] += within_m.clip(0.001, CELL_M - 0.001) - within_m
     rot = Rotation.from_euler("ZYX", random.uniform(-1, 1, 3) * (3, 0.1, 0.1)).as_matrix()
     intensity = random.integers(shade - 20, shade + 20, size).astype(np.uint8)
     scan = LidarScan(float(seed), (level_m @ rot).astype(np.float32), intensity)
@@ -28,7 +31,7 @@ def drive(start_m=(-6.0, -0.5, 0.0), count=6, step_m=0.5, seed=0, **patch):
 
 def reference(scans):
     """The tiles by their keys, in two passes over all points at once."""
-    level_m = [(each.scan.xyz_m @ np.transpose(each.rot_map_lidar)).astype("f4") for each in scans]
+    level_m = [each.scan.xyz_m @ np.transpose(each.rot_map_lidar) for each in scans]
     xyz_m = np.vstack([np.add(a, b.position_m) for a, b in zip(level_m, scans, strict=True)])
     values = np.concatenate([each.scan.intensity for each in scans]), xyz_m[:, 2]
     keys, cells = np.divmod(np.floor(xyz_m[:, :2] / CELL_M).astype(int), TILE_CELLS)

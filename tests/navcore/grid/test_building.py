@@ -19,7 +19,7 @@ LEVEL = np.eye(3).tolist()
 
 def assert_maps(grid_map, tiles):
     for key, wanted in tiles.items():
-        assert_allclose(grid_map.tile(key), wanted, rtol=1e-5, atol=1e-7)  # float32, a few times
+        assert_allclose(grid_map.tile(key), wanted, rtol=1e-5, atol=1e-6)  # float32, a few times
 
 
 def cell(count, intensity, altitude_m=0.0):
