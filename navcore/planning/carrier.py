@@ -81,16 +81,17 @@ class Carrier(Struct):
     def copy(self) -> Self:
         return replace(self, rtk=self.rtk.copy(), signals=None)
 
-    def begin(self, ekf: QuietBank, satellites: list[Satellite]) -> None:
-        """With these satellites alone, and their integers known."""
+    def begin(self, ekf: QuietBank, satellites: list[Satellite], are_fixed: bool) -> None:
+        """With these satellites alone, whose integers may be given."""
         self.rtk.roster.clear(ekf)
         self.rtk.arcs.clear()
         self.satellites = satellites
-        signals = self._listen(ekf)
-        signals.start_ambiguities()
-        for entry in signals.entries:
-            if entry.satellite.name not in NEVER_FIXED:
-                ekf.reset(entry.first + Slot.AMBIGUITY, HELD_SIGMA)
+        if are_fixed:
+            signals = self._listen(ekf)
+            signals.start_ambiguities()
+            for entry in signals.entries:
+                if entry.satellite.name not in NEVER_FIXED:
+                    ekf.reset(entry.first + Slot.AMBIGUITY, HELD_SIGMA)
         self.signals = None
 
     def update(self, ekf: QuietBank, satellites: list[Satellite] | None) -> bool:

@@ -87,7 +87,7 @@ class Inertial(Struct):
             track.wheels.fuse(ekf, epoch.wheels, is_anchored, [])
         if track.poles and self.roadside:
             slots = ekf.size, track.poles.holdings.freed
-            self.roadside.scan(track.poles, ekf, epoch, is_anchored)
+            self.roadside.scan(track.poles, ekf, epoch, track.gnss)
             if slots != (ekf.size, track.poles.holdings.freed):
                 self.carrier.signals = None
         vehicle = track.settings.vehicle
@@ -109,14 +109,20 @@ class Inertial(Struct):
         for hypothesis, branch, _ in self.ekf.branches:
             _, _, _, its_along_m, its_cross_m = outputs.pose(branch, ORIGIN)
             k = budget.k_of(hypothesis)
-            along_level_m = max(along_level_m, _covering_m(along_m, its_along_m, k))
-            cross_level_m = max(cross_level_m, _covering_m(cross_m, its_cross_m, k))
+            along_level_m = _covering_m(along_level_m, along_m, its_along_m, k)
+            cross_level_m = _covering_m(cross_level_m, cross_m, its_cross_m, k)
         return along_level_m, cross_level_m
 
 
-def _covering_m(own_m: float, branch_m: float, k: float) -> float:
-    """The variance of the distance to a branch is the difference of the two variances."""
-    return k * branch_m + MEAN_SIGMAS * math.sqrt(abs(branch_m**2 - own_m**2))
+def _covering_m(level_m: float, own_m: float, branch_m: float, k: float) -> float:
+    """The mean of the larger of this level and a branch's, which is k sigma plus its distance.
+
+    That distance is Gaussian, and its variance is the difference of the two variances.
+    """
+    gap_m = math.sqrt(max(branch_m**2 - own_m**2, 1e-12))
+    spare = max(level_m - k * branch_m, 0.0) / gap_m
+    beyond = MEAN_SIGMAS * math.exp(-0.5 * spare**2) - spare * math.erfc(spare / math.sqrt(2.0))
+    return max(level_m, k * branch_m) + gap_m * beyond
 
 
 class Alone(Struct):

@@ -92,20 +92,28 @@ class Journey:
         self._aligned = (Inertial if sensors.imu else Alone).at_rest(settings, sensors, rest)
         if isinstance(self._aligned, Inertial) and sensors.has_lidar:
             self._aligned.roadside = Roadside(pole_map(route, self.landmarks))
-        # What it learns of its own sensors hardly depends on the hour, so one sky serves for all.
-        skies = sorted((open_sky(visibility, sensors, at_s) for at_s in visibility.time_s), key=len)
-        self._aligned.carrier.begin(self._aligned.ekf, skies[len(skies) // 2])
-        for epoch in leading[:-SETTLING_EPOCHS]:
-            self._aligned.step(epoch, None)
+        if isinstance(self._aligned, Inertial):
+            # What it learns of its own sensors hardly depends on the hour: one sky serves for all.
+            skies = sorted((open_sky(visibility, sensors, s) for s in visibility.time_s), key=len)
+            self._aligned.carrier.begin(self._aligned.ekf, skies[len(skies) // 2], are_fixed=True)
+            for epoch in leading[:-SETTLING_EPOCHS]:
+                self._aligned.step(epoch, None)
         self._settling = leading[-SETTLING_EPOCHS:]
 
     def depart(self, departure_s: float) -> tuple[Inertial | Alone, Passage]:
-        """The vehicle just before the first epoch, and the satellites of each."""
-        visibility, vehicle = self.visibility, self._aligned.copy()
-        vehicle.carrier.begin(vehicle.ekf, open_sky(visibility, self.sensors, departure_s))
-        for epoch in self._settling:
-            vehicle.step(epoch, None)
-        return vehicle, passage(visibility, self.sensors, departure_s, self.points)
+        """The vehicle just before the first epoch, and the satellites of each.
+
+        It is given any integers that it cannot validate at once, as if it had waited for them.
+        """
+        satellites = open_sky(self.visibility, self.sensors, departure_s)
+        for are_fixed in (False, True):
+            vehicle = self._aligned.copy()
+            vehicle.carrier.begin(vehicle.ekf, satellites, are_fixed)
+            for epoch in self._settling:
+                vehicle.step(epoch, None)
+            if vehicle.carrier.is_validated:
+                break
+        return vehicle, passage(self.visibility, self.sensors, departure_s, self.points)
 
     def levels_m(self, departure_s: float) -> Array:
         """Along and across, at each epoch."""

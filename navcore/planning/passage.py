@@ -32,39 +32,36 @@ def passage(
 ) -> Passage:
     """`points` is the route's nearest at each epoch. A signal with an echo is not used."""
     place = _place(visibility, departure_s + EPOCH_S * np.arange(len(points)))
-    rows = np.rint(place).astype(np.intp)
-    is_clear = np.zeros((len(points), len(visibility.satellites)), dtype=bool)
-    is_broken = np.zeros_like(is_clear)
-    before = np.append(points[0], points[:-1])
+    refreshed = _between(visibility.direction_enu, place[::REFRESH_EPOCHS])
+    is_clear = np.repeat(_is_usable(visibility, sensors, refreshed), REFRESH_EPOCHS, axis=0)
+    is_clear, rows = is_clear[: len(points)], np.rint(place).astype(np.intp)
+    is_broken, before = np.zeros_like(is_clear), np.append(points[0], points[:-1])
     for row in np.unique(rows):
-        at = rows == row
-        is_lost = visibility.reception[row] != Reception.CLEAR
-        is_lost |= ~_is_usable(visibility, sensors, row)
-        is_clear[at] = ~is_lost[points[at]]
+        at, is_lost = rows == row, visibility.reception[row] != Reception.CLEAR
+        is_clear[at] &= ~is_lost[points[at]]
         # At speed there are points between the epochs, and each of them can end an arc.
         losses = np.cumsum(is_lost, axis=0, dtype=np.int32)
         is_broken[at] = losses[points[at]] != losses[before[at]]
-    is_new = is_clear & (is_broken | ~np.roll(is_clear, 1, axis=0))
+    was_clear = np.roll(is_clear, 1, axis=0)
+    is_new = is_clear & (is_broken | ~was_clear)
     is_new[0] = False  # those of the first point go on from the open sky before it
-    is_due = is_new.any(axis=1) | (is_clear != np.roll(is_clear, 1, axis=0)).any(axis=1)
+    is_due = (is_new | (is_clear != was_clear)).any(axis=1)
     is_due[::REFRESH_EPOCHS] = True
 
-    due, seen = np.flatnonzero(is_due), np.flatnonzero(is_clear.any(axis=0))
-    names = [visibility.satellites[column] for column in seen]
-    directions = _between(visibility.direction_enu[:, seen], place[due])
-    arcs = np.cumsum(is_new[np.ix_(due, seen)], axis=0, dtype=np.intp)
-    skies: Passage = [None] * len(points)
-    chosen = _highest_first(names, directions, is_clear[np.ix_(due, seen)], arcs, sensors)
-    for epoch, satellites in zip(due.tolist(), chosen, strict=True):
-        skies[epoch] = satellites
-    return skies
+    due = np.flatnonzero(is_due)
+    arcs = np.cumsum(is_new[due], axis=0, dtype=np.intp)
+    directions = refreshed[due // REFRESH_EPOCHS]
+    chosen = _highest_first(visibility.satellites, directions, is_clear[due], arcs, sensors)
+    return list(map(dict(zip(due.tolist(), chosen, strict=True)).get, range(len(points))))
 
 
 def open_sky(visibility: Visibility, sensors: SensorSet, time_s: float) -> list[Satellite]:
     """What the receiver would use if nothing stood in the way."""
     place = _place(visibility, np.array([time_s]))
-    is_used = _is_usable(visibility, sensors, round(place[0]))[None]
-    directions, arcs = _between(visibility.direction_enu, place), np.zeros(is_used.shape, np.intp)
+    directions = _between(visibility.direction_enu, place)
+    is_risen = visibility.reception[round(place[0]), 0] != Reception.BELOW_MASK
+    is_used = _is_usable(visibility, sensors, directions) & is_risen
+    arcs = np.zeros(is_used.shape, dtype=np.intp)
     return _highest_first(visibility.satellites, directions, is_used, arcs, sensors)[0]
 
 
@@ -73,11 +70,11 @@ def _place(visibility: Visibility, time_s: Array) -> Array:
     return np.interp(time_s, visibility.time_s, np.arange(len(visibility.time_s)))
 
 
-def _is_usable(visibility: Visibility, sensors: SensorSet, row: int) -> NDArray[np.bool_]:
-    is_risen = visibility.reception[row, 0] != Reception.BELOW_MASK
-    is_high = visibility.direction_enu[row, :, 2] >= LEAST_SINE
+def _is_usable(
+    visibility: Visibility, sensors: SensorSet, direction_enu: Array
+) -> NDArray[np.bool_]:
     is_heard = [name[0] in sensors.systems for name in visibility.satellites]
-    return np.asarray(is_risen & is_high & is_heard)
+    return np.logical_and(direction_enu[..., 2] >= LEAST_SINE, is_heard)
 
 
 def _between(direction_enu: Array, place: Array) -> Array:
