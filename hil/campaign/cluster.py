@@ -1,23 +1,27 @@
-"""Runs on a Dask cluster. Its scheduler gives the runs of a lost worker to the others."""
+"""The work of `local` on a Dask cluster, which gives a lost worker's orders to the others."""
 
 import logging
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from importlib import import_module
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias
 
 import msgspec
 
 from drivers.errors import InputError
-from hil.campaign.outcome import PROCESS_DIED, Outcome
+from hil.campaign.definition import code_version
+from hil.campaign.local import CAMPAIGN_WORKER, Replies, outcomes
+from hil.campaign.outcome import Outcome
 from hil.campaign.runner import Runner
 
 CONNECT_S = 10.0
 NO_WORKERS_S = 60.0
-BATCH = 1000  # runs; the scheduler holds at most two batches
+BATCH = 1000  # orders; the scheduler holds at most two batches
 
+_Task: TypeAlias = Callable[[object], bytes | str]
 _POLL_S = 0.1
 _FETCH_S = 5.0
 
@@ -25,10 +29,15 @@ _FETCH_S = 5.0
 def run_on_cluster(
     runner: Runner, seeds: Sequence[int], address: str
 ) -> Generator[Outcome, None, None]:
+    brief = msgspec.json.encode(runner.campaign)
+    return outcomes(runner, seeds, spread_on_cluster(CAMPAIGN_WORKER, brief, seeds, address))
+
+
+def spread_on_cluster(module: str, brief: bytes, orders: Sequence[object], address: str) -> Replies:
     """In the order in which they finish. Closing the generator withdraws the rest."""
     with _unlogged(), _connect(address) as client:
         try:
-            yield from _gather(client, runner, seeds, address)
+            yield from _gather(client, _task(code_version(), module, brief), orders, address)
         except Exception as error:
             if client.status == "running" and not isinstance(error, OSError | CancelledError):
                 raise
@@ -64,16 +73,13 @@ def _connect(address: str) -> Any:
         ) from None
 
 
-def _gather(
-    client: Any, runner: Runner, seeds: Sequence[int], address: str
-) -> Generator[Outcome, None, None]:
-    task = _task(runner.campaign.navcore_version, msgspec.json.encode(runner.campaign))
-    waiting = iter(seeds)
+def _gather(client: Any, task: _Task, orders: Sequence[object], address: str) -> Replies:
+    waiting = iter(range(len(orders)))
     flying: dict[Any, int] = {}
     staffed_s = time.monotonic()
     while True:
         if len(flying) <= BATCH and (batch := list(islice(waiting, BATCH))):
-            futures = client.map(task, batch, key="navcore-run", pure=False)
+            futures = client.map(task, [orders[n] for n in batch], key="navcore-run", pure=False)
             flying.update(zip(futures, batch, strict=True))
         if not flying:
             return
@@ -81,9 +87,11 @@ def _gather(
         if client.status != "running":
             raise ConnectionError
         for future in [future for future in flying if future.done()]:
-            if outcome := _outcome(future, flying[future], runner, address):
-                del flying[future]
-                yield outcome
+            try:
+                reply = _reply(future, address)
+            except TimeoutError:  # it was lost with its worker, and is being run again
+                continue
+            yield flying.pop(future), reply
         if client.nthreads():
             staffed_s = time.monotonic()
         elif time.monotonic() - staffed_s > NO_WORKERS_S:
@@ -93,40 +101,36 @@ def _gather(
             )
 
 
-def _outcome(future: Any, seed: int, runner: Runner, address: str) -> Outcome | None:
-    """None if it was lost with its worker, and is being run again."""
+def _reply(future: Any, address: str) -> bytes | None:
     from distributed import KilledWorker
 
     try:
-        reply = future.result(timeout=_FETCH_S)
-    except TimeoutError:
-        return None
+        reply: bytes | str = future.result(timeout=_FETCH_S)
     except KilledWorker:
-        return runner.crashed(seed, PROCESS_DIED)
+        return None
     except (OSError, CancelledError):
         raise
-    except Exception as error:  # not the run's own, which would be in its outcome
-        reply = f"a set-up that cannot run campaigns ({type(error).__name__}: {error})"
+    except Exception as error:  # not a run's own, which would be in its outcome
+        reply = f"a set-up that cannot do this work ({type(error).__name__}: {error})"
     if isinstance(reply, str):
         raise InputError(
-            f"{address}: a worker has {reply}, and this is navcore "
-            f"{runner.campaign.navcore_version}. Install it on every worker, and restart them."
+            f"{address}: a worker has {reply}, and this is navcore {code_version()}. "
+            "Install it on every worker, and restart them."
         )
-    return msgspec.json.decode(reply, type=Outcome)
+    return reply
 
 
-def _task(version: str, campaign_json: bytes) -> Callable[[int], bytes | str]:
+def _task(version: str, module: str, brief: bytes) -> _Task:
     """A nested function travels as its code, so even a worker without navcore can answer."""
 
-    def run(seed: int) -> bytes | str:
-        """The outcome; or else what the worker has instead of this version."""
+    def run(order: object) -> bytes | str:
+        """The reply; or else what the worker has instead of this version."""
         try:
             from hil.campaign.definition import code_version
-            from hil.campaign.worker import run_encoded
 
-            found = code_version()
+            found, worker = code_version(), import_module(module)
         except ImportError as error:
-            return f"no navcore that can run campaigns ({error})"
-        return run_encoded(campaign_json, seed) if found == version else f"navcore {found}"
+            return f"no navcore that can do this work ({error})"
+        return bytes(worker.run_encoded(brief, order)) if found == version else f"navcore {found}"
 
     return run

@@ -1,12 +1,21 @@
-"""Runs on processes of this machine. One that dies is replaced, and its run is tried again."""
+"""Work on processes of this machine. One that dies is replaced, and its order is tried again.
 
+The work is a module's `run_encoded(brief, order) -> bytes`, where the brief is the same for every
+order. As a program, this is the far end: it takes that module's name, and reads pickles.
+"""
+
+import gc
 import os
+import pickle
 import selectors
+import signal
 import sys
 from collections import Counter, deque
 from collections.abc import Generator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
+from importlib import import_module
 from subprocess import PIPE, Popen
+from typing import TypeAlias
 
 import msgspec
 
@@ -14,6 +23,10 @@ from hil.campaign.outcome import PROCESS_DIED, Outcome
 from hil.campaign.runner import Runner
 
 ATTEMPTS = 3
+CAMPAIGN_WORKER = "hil.campaign.worker"
+
+# Each order's index, and its reply; or None if every process that tried it died.
+Replies: TypeAlias = Generator[tuple[int, bytes | None], None, None]
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -21,8 +34,24 @@ _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 def run_locally(
     runner: Runner, seeds: Sequence[int], processes: int
 ) -> Generator[Outcome, None, None]:
+    brief = msgspec.json.encode(runner.campaign)
+    return outcomes(runner, seeds, spread_locally(CAMPAIGN_WORKER, brief, seeds, processes))
+
+
+def outcomes(
+    runner: Runner, seeds: Sequence[int], replies: Replies
+) -> Generator[Outcome, None, None]:
+    with closing(replies):
+        for index, reply in replies:
+            if reply is None:
+                yield runner.crashed(seeds[index], PROCESS_DIED)
+            else:
+                yield msgspec.json.decode(reply, type=Outcome)
+
+
+def spread_locally(module: str, brief: bytes, orders: Sequence[object], processes: int) -> Replies:
     """In the order in which they finish. Closing the generator ends the processes."""
-    waiting, deaths = deque(seeds), Counter[int]()
+    waiting, deaths = deque(range(len(orders))), Counter[int]()
     with selectors.DefaultSelector() as busy:
         workers: list[_Worker] = []
         idle: list[_Worker] = []
@@ -30,34 +59,34 @@ def run_locally(
             while waiting or busy.get_map():
                 while waiting and len(busy.get_map()) < processes:
                     if not idle:
-                        workers.append(_Worker(runner))
+                        workers.append(_Worker(module, brief))
                         idle.append(workers[-1])
-                    worker = idle.pop()
-                    worker.begin(waiting.popleft())
-                    busy.register(worker.replies, selectors.EVENT_READ, worker)
+                    worker, index = idle.pop(), waiting.popleft()
+                    worker.begin(orders[index])
+                    busy.register(worker.replies, selectors.EVENT_READ, (worker, index))
                 for key, _ in busy.select():
-                    worker = busy.unregister(key.fileobj).data
-                    if outcome := worker.outcome():
+                    worker, index = busy.unregister(key.fileobj).data
+                    if (reply := worker.reply()) is not None:
                         idle.append(worker)
-                        yield outcome
+                        yield index, reply
                         continue
                     worker.end()
-                    deaths[worker.seed] += 1
-                    if deaths[worker.seed] < ATTEMPTS:
-                        waiting.appendleft(worker.seed)
+                    deaths[index] += 1
+                    if deaths[index] < ATTEMPTS:
+                        waiting.appendleft(index)
                     else:
-                        yield runner.crashed(worker.seed, PROCESS_DIED)
+                        yield index, None
         finally:
             for worker in workers:
                 worker.end()
 
 
 class _Worker:
-    """In a session of its own, so that Ctrl-C reaches only the campaign."""
+    """In a session of its own, so that Ctrl-C reaches only the command."""
 
-    def __init__(self, runner: Runner) -> None:
+    def __init__(self, module: str, brief: bytes) -> None:
         self._process = Popen(
-            [sys.executable, "-P", "-m", "hil.campaign.worker"],
+            [sys.executable, "-P", "-m", __name__, module],
             stdin=PIPE,
             stdout=PIPE,
             env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
@@ -66,19 +95,20 @@ class _Worker:
         assert self._process.stdin
         assert self._process.stdout
         self._orders, self.replies = self._process.stdin, self._process.stdout
-        self._unsent = msgspec.json.encode(runner.campaign) + b"\n"
-        self.seed = -1
+        self._unsent = pickle.dumps(brief)
 
-    def begin(self, seed: int) -> None:
-        order, self._unsent, self.seed = self._unsent + b"%d\n" % seed, b"", seed
+    def begin(self, order: object) -> None:
+        message, self._unsent = self._unsent + pickle.dumps(order), b""
         with suppress(BrokenPipeError):  # the end of its replies will tell
-            self._orders.write(order)
+            self._orders.write(message)
             self._orders.flush()
 
-    def outcome(self) -> Outcome | None:
+    def reply(self) -> bytes | None:
         """None if it died."""
-        line = self.replies.readline()
-        return msgspec.json.decode(line, type=Outcome) if line.endswith(b"\n") else None
+        try:
+            return bytes(pickle.load(self.replies))
+        except (EOFError, pickle.UnpicklingError):
+            return None
 
     def end(self) -> None:
         self._process.kill()
@@ -86,3 +116,21 @@ class _Worker:
         self.replies.close()
         with suppress(BrokenPipeError):
             self._orders.close()
+
+
+def _serve(module: str) -> None:
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # end quietly if the command was killed
+    run_encoded = import_module(module).run_encoded
+    gc.freeze()
+    gc.disable()  # a run's measurements are many, and hold no cycles
+    replies, sys.stdout = sys.stdout.buffer, sys.stderr  # a stray print is no reply
+    with suppress(EOFError, pickle.UnpicklingError):
+        brief = pickle.load(sys.stdin.buffer)
+        while True:
+            pickle.dump(run_encoded(brief, pickle.load(sys.stdin.buffer)), replies)
+            replies.flush()
+            gc.collect()  # its navigator does, and takes megabytes
+
+
+if __name__ == "__main__":
+    _serve(sys.argv[1])
