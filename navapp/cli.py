@@ -14,6 +14,7 @@ MODULES = {
     **dict.fromkeys(("demo", "run", "hil"), "live"),
     **dict.fromkeys(("replay", "evaluate", "report", "simulate", "inspect"), "drives"),
     **dict.fromkeys(("campaign", "reproduce"), "campaign"),
+    "availability": "availability",
     "coast": "planning",
     "map": "maps",
     "rtk": "rtk",

@@ -39,10 +39,10 @@ def building_solids(buildings: Sequence[Feature], assumed: Assumptions) -> list[
     for number, outline in enumerate(outlines):
         near = index.query(outline.area, "intersects").tolist()
         own = [n for n in near if _is_mostly_within(parts[n].area, outline.area)]
-        for n in own:
-            parts[n] = _inheriting(parts[n], outline.extent)
         if grounded := [parts[n] for n in own if not parts[n].extent.base_m]:
             outlines[number] = _remainder(outline, grounded, assumed)
+        for n in own:
+            parts[n] = _inheriting(parts[n], outline.extent)
     return [solid for solid in (*outlines, *parts) if not solid.area.is_empty]
 
 

@@ -19,6 +19,7 @@ from drivers.city.routes import Line
 from drivers.city.solids import Solid, building_solids
 from drivers.errors import InputError
 from drivers.geodesy import Floats
+from navcore.planning.city import Prism
 from navcore.planning.route import STEP_M, sample_route
 from navcore.planning.visibility import Route
 
@@ -44,6 +45,9 @@ class Survey:
     overpasses: list[Solid]
     heights: Counter[Source]  # of the buildings and parts near the route
     warnings: list[str]
+
+    def prisms(self) -> list[Prism]:
+        return [prism for solid in self.buildings + self.overpasses for prism in solid.prisms()]
 
     @property
     def guessed_share(self) -> float | None:
@@ -95,8 +99,8 @@ class CityMap:
             *self._damage([*features, *self._lost]),
             *_guesses(heights, self._assumed),
             *_doubts(route, points, areas, solids),
-            *_levels(route, over.in_tunnel, "a tunnel or a covered road, with no signal"),
-            *_levels(route, over.on_bridge, "a bridge, and not the ground beneath it"),
+            *_levels(route, over.in_tunnel, "in a tunnel, with no signal"),
+            *_levels(route, over.on_bridge, "on a bridge, and not under it"),
         ]
         return Survey(
             name=line.name,
@@ -132,12 +136,12 @@ class CityMap:
                 "and longitude swapped. Correct one of the two: GeoJSON has longitude first."
             )
         lon, lat = np.median(self._corners_deg[self._is_building, 0], axis=0)
-        where = "the route" if is_unmapped.all() else f"{_stretches(route, is_unmapped)} the route"
+        where = "" if is_unmapped.all() else f" {_stretches(route, is_unmapped)}"
         return (
-            f"{line.source}: {where} is outside the area of {self._path}, with no building within "
-            f"{UNMAPPED_M:g} m. It starts at {line.degrees[0, 1]:.4f}, {line.degrees[0, 0]:.4f}, "
-            f"and the buildings are around {lat:.4f}, {lon:.4f}. Use a map that covers it, or "
-            "--allow-unmapped if that is open country."
+            f"{line.source}: the route is outside the area of {self._path}{where}, with no "
+            f"building within {UNMAPPED_M:g} m. It starts at latitude {line.degrees[0, 1]:.4f} and "
+            f"longitude {line.degrees[0, 0]:.4f}, and the buildings are around {lat:.4f} and "
+            f"{lon:.4f}. Use a map that covers it, or --allow-unmapped if that is open country."
         )
 
     def _damage(self, features: Sequence[Feature]) -> Iterator[str]:
@@ -178,8 +182,8 @@ def _doubts(
     is_at_edge = ~shapely.contains(shapely.buffer(mapped, -NEAR_M), points)
     if is_at_edge.any():
         yield (
-            f"{_stretches(route, is_at_edge)} the route is at or beyond the edge of the mapped "
-            "buildings, so the sky there may look too open"
+            "the route is near or beyond the edge of the mapped buildings "
+            f"{_stretches(route, is_at_edge)}, so the sky there may look too open"
         )
     is_indoors = np.zeros(len(points), dtype=bool)
     for point, solid in areas.query(points, "within").T:
@@ -187,7 +191,7 @@ def _doubts(
         is_indoors[point] |= base_m <= route.position_enu_m[point, 2] < top_m
     if is_indoors.any():
         yield (
-            f"{_stretches(route, is_indoors)} the route is inside a building, with no signal. "
+            f"the route is inside a building {_stretches(route, is_indoors)}, with no signal. "
             "Unless that is a passage, check the route and --lane-offset"
         )
 
@@ -195,13 +199,13 @@ def _doubts(
 def _levels(route: Route, points: list[int], level: str) -> Iterator[str]:
     if points:
         is_there = np.isin(np.arange(len(route.distance_m)), points)
-        yield f"{_stretches(route, is_there)} the route is taken to follow {level}"
+        yield f"the route is taken to be {level}, {_stretches(route, is_there)}"
 
 
 def _stretches(route: Route, is_there: NDArray[np.bool_]) -> str:
     edges = np.flatnonzero(np.diff(is_there, prepend=False, append=False)).reshape(-1, 2)
     spans_m = ((STEP_M * first, STEP_M * (after - 1)) for first, after in edges.tolist())
-    return "at " + _listed([f"{a:g} to {b:g} m" if b > a else f"{a:g} m" for a, b in spans_m])
+    return "at " + _listed([f"{a:.0f} to {b:.0f} m" if b > a else f"{a:.0f} m" for a, b in spans_m])
 
 
 def _faults(features: Sequence[Feature]) -> list[str]:

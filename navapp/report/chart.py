@@ -5,6 +5,8 @@ phone and a desktop. Marks snap to a grid about as fine as a screen, and those t
 are written once: the size stays bounded and no extreme is lost.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -58,6 +60,25 @@ class Chart:
             filled[column[run.start] : column[run.stop - 1] + 1] = True
         path = (f"M{band.start} 0V{self._rows}H{band.stop - 1}V0z" for band in runs(filled))
         self._draw("".join(path), f"band {css}")
+
+    def cells(self, filled: Mask, css: str) -> None:
+        """Fill some of the chart's own rows and columns, counted from the lower left."""
+        path = (
+            f"M{run.start} {row}h{run.stop - run.start}v1H{run.start}z"
+            for row, cells in enumerate(filled[::-1])
+            for run in runs(cells)
+        )
+        self._draw("".join(path), f"cells {css}")
+
+    def areas(self, rings: Iterable[Floats], css: str) -> None:
+        """Fill rings of x and y, (k, 2). One that runs the other way round is a hole."""
+        path = []
+        for ring in rings:
+            corners = np.column_stack((self._column(ring[:, 0]), self._row(ring[:, 1])))
+            steps = [f"{dx} {dy}" for dx, dy in np.diff(corners, axis=0).tolist() if dx or dy]
+            if len(steps) > 2:
+                path.append(f"M{corners[0, 0]} {corners[0, 1]}l{' '.join(steps)}z")
+        self._draw("".join(path), f"areas {css}")
 
     def shape(self, x: ArrayLike, y: ArrayLike, css: str) -> None:
         """A few points in a row, off the grid, for a rule or an area."""

@@ -1,7 +1,6 @@
 """The page, section by section."""
 
 from collections.abc import Iterator, Sequence
-from importlib.resources import files
 from pathlib import Path
 
 from drivers.errors import InputError
@@ -12,9 +11,10 @@ from hil.evaluation.figures import summarise
 from hil.evaluation.files import Run, read_run, read_truth
 from hil.evaluation.text import counted, tabulate
 from hil.faults.files import read_injection
+from navapp.report.document import document, section
 from navapp.report.injected import injection_notice
 from navapp.report.logs import LoggedEvent, read_events, read_innovations
-from navapp.report.markup import Html, join, note, table, tag
+from navapp.report.markup import Html, join, note, table
 from navapp.report.sources import innovation_charts, source_table
 from navapp.report.stanford import stanford
 from navapp.report.stretches import find_stretches
@@ -24,9 +24,6 @@ from navapp.report.verdict import headlines, stretch_list, verdict
 from navapp.report.words import calendar, clock, duration
 
 _MOST_EVENTS = 2000
-_META = Html(
-    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-)
 
 
 def write_report(
@@ -39,14 +36,11 @@ def write_report(
     title, notice = f"{name}: navcore report", Html()
     if (injection := read_injection(folder)) and injection.faults:
         title, notice = f"{title}, with injected faults", injection_notice(run, injection)
-    style = Html(files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
-    head = tag("head", _META, tag("title", title), tag("style", style))
-    header = tag("header", tag("h1", name), note(_particulars(run, comparison)))
-    body = tag("body", tag("main", header, notice, *_sections(folder, run, comparison)))
-    page = f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
+    content = notice, *_sections(folder, run, comparison)
+    page = document(title, name, _particulars(run, comparison), content)
     path = folder / REPORT_FILE
     try:
-        path.write_bytes(page.encode(errors="replace"))  # a folder's name need not be Unicode
+        path.write_bytes(page)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). Copy the results to a writable folder."
@@ -61,23 +55,23 @@ def _sections(folder: Path, run: Run, comparison: Comparison | None) -> Iterator
     yield verdict(run, evaluation, stretches)
     yield headlines(run, evaluation, stretches)
     if stretches:
-        yield _section(
+        yield section(
             "Where the position was not to be trusted",
             "Worst first. In an alert the navigator said so itself; in a hazardous stretch it "
             "did not. The numbers mark the same stretches on the charts.",
             stretch_list(run, stretches),
         )
     if run.placed.any():
-        yield _section("Track", "", track(run, comparison, stretches))
+        yield section("Track", "", track(run, comparison, stretches))
     if run.aligned.any():
-        yield _section(
+        yield section(
             "Error and protection level" if comparison else "Protection level",
             "The level is the navigator's own bound on its error. The error should stay under "
             "it, and the status must be alert whenever it passes the limit.",
             timeline(run, comparison, stretches),
         )
     if comparison and evaluation and evaluation.overall.epochs:
-        yield _section(
+        yield section(
             "Stanford diagram",
             "Each dot is a truth epoch; in the shaded part the error passed its level. The counts "
             "follow the status, so an alert for the other axis or another cause counts as "
@@ -85,24 +79,20 @@ def _sections(folder: Path, run: Run, comparison: Comparison | None) -> Iterator
             stanford(comparison),
         )
         yield _figures(evaluation)
-    yield _section(
+    yield section(
         "Sources",
         "A rejected measurement failed its gate, a skipped one was not needed, and a dropped "
         "one never reached the filter.",
         source_table(run.summary.sources),
     )
     if innovations and run.time_s.size:
-        yield _section(
+        yield section(
             "Innovations",
             "Measured less predicted, in sigmas. An RMS near 1 means that the noise is as "
             "modelled; well under 1, that the model is cautious.",
             innovation_charts(run, innovations),
         )
-    yield _section("Events", "", _event_table(run, events))
-
-
-def _section(title: str, introduction: str, content: Html) -> Html:
-    return tag("section", tag("h2", title), note(introduction) if introduction else "", content)
+    yield section("Events", "", _event_table(run, events))
 
 
 def _particulars(run: Run, comparison: Comparison | None) -> str:
@@ -129,7 +119,7 @@ def _figures(evaluation: Evaluation) -> Html:
     )
     if evaluation.truth_rows_dropped:
         introduction += f" Left out {counted(evaluation.truth_rows_dropped, 'bad truth row')}."
-    return _section("Accuracy and bounding", introduction, table(header, rows, "numbers"))
+    return section("Accuracy and bounding", introduction, table(header, rows, "numbers"))
 
 
 def _event_table(run: Run, events: Sequence[LoggedEvent]) -> Html:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from hil.evaluation import Evaluation
 from hil.evaluation.files import Run
 from hil.evaluation.text import counted, metres, percent
+from navapp.report.document import cards
 from navapp.report.markup import Html, join, note, table, tag
 from navapp.report.stretches import LISTED, Stretch
 from navapp.report.words import clock, duration, place
@@ -122,8 +123,7 @@ def headlines(run: Run, evaluation: Evaluation | None, stretches: Sequence[Stret
         figures["95 % of errors within"] = metres(evaluation.overall.horizontal_p95_m)
     else:
         figures["Aligned after"] = duration(run.time_s[run.aligned.argmax()] - run.time_s[0])
-    cards = (tag("div", tag("dt", name), tag("dd", value)) for name, value in figures.items())
-    return tag("dl", *cards, css="headlines")
+    return cards(figures)
 
 
 def stretch_list(run: Run, stretches: Sequence[Stretch]) -> Html:

@@ -1,0 +1,1 @@
+"""`navcore availability`: routes through a city, assessed, written and reported."""

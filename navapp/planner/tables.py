@@ -1,0 +1,177 @@
+"""A route's results as CSV and GeoJSON, and in summary."""
+
+import csv
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drivers.city.survey import NEAR_M, Survey
+from drivers.gps_time import DAY_S
+from hil.evaluation.arrays import Floats
+from navapp.planner.assessment import Assessment
+from navapp.planner.request import Job
+from navcore.planning.dilution import available_pct
+from navcore.planning.trips import Stretch, Trips
+from navcore.planning.visibility import Reception
+
+PROPOSED = "proposed"  # the name of the main sensor set with the poles proposed for it
+ROUTE_FILES = (
+    "trips.csv",
+    *(f"{name}.{kind}" for name in ("points", "stretches", "poles") for kind in ("csv", "geojson")),
+)
+
+_TRIP_COLUMNS = (
+    *("sensors", "departure_s", "departure", "continuous", "first_failure_m"),
+    *("pl_along_m", "pl_cross_m"),
+)
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def write_tables(folder: Path, job: Job, found: Assessment) -> None:
+    survey, trips = job.survey, all_trips(found)
+    points = {"distance_m": survey.route.distance_m, **sky_pct(found)}
+    write_csv(folder / "points.csv", list(points), _rows(points))
+    points["clear_satellites"] = (found.visibility.reception == Reception.CLEAR).sum(2).mean(0)
+    points |= {f"{name}_ok_pct": 100.0 * each.is_ok.mean(axis=0) for name, each in trips.items()}
+    places = degrees_at(survey, survey.route.distance_m)
+    _write_geojson(folder / "points.geojson", "Point", places, list(points), _rows(points))
+
+    rows = (row for name, each in trips.items() for row in _trip_rows(name, each))
+    write_csv(folder / "trips.csv", _TRIP_COLUMNS, rows)
+
+    failing = [(name, s) for name, each in trips.items() for s in each.failing_stretches()]
+    columns = "sensors", "from_m", "to_m", "failing_pct"
+    stretches = [(name, s.from_m, s.to_m, round(100.0 * s.failing_share, 2)) for name, s in failing]
+    write_csv(folder / "stretches.csv", columns, stretches)
+    lines = [_line(survey, stretch) for _, stretch in failing]
+    _write_geojson(folder / "stretches.geojson", "LineString", lines, columns, stretches)
+
+    distance_m, places = proposed_poles(survey, found)
+    poles = [
+        (round(at_m, 1), lat, lon) for at_m, (lon, lat) in zip(distance_m, places, strict=True)
+    ]
+    write_csv(folder / "poles.csv", ("distance_m", "lat_deg", "lon_deg"), poles)
+    _write_geojson(
+        folder / "poles.geojson", "Point", places, ["distance_m"], (p[:1] for p in poles)
+    )
+
+
+def summarise(job: Job, found: Assessment) -> dict[str, Any]:
+    survey, request = job.survey, job.request
+    return {
+        "route": survey.name,
+        "length_m": float(survey.route.distance_m[-1]),
+        "day": job.day.isoformat(),
+        "satellites": len(found.visibility.satellites),
+        "settings": {
+            "lane_offset_m": request.lane.offset_m,
+            "antenna_height_m": request.lane.antenna_height_m,
+            "level_height_m": request.assumed.level_m,
+            "guess_height_m": request.assumed.guess_m,
+            "mask_deg": request.mask_deg,
+            "speed_mps": request.speed_mps,
+            "profile": request.profile,
+        },
+        "buildings": {
+            "within_m": NEAR_M,
+            **{f"by_{source}": survey.heights[source] for source in ("height", "levels", "guess")},
+            "guessed_share": survey.guessed_share,
+        },
+        "sky": {name: round(float(pct.mean()), 2) for name, pct in sky_pct(found).items()},
+        "main_sensors": job.case.main_set,
+        "sensors": {
+            name: {
+                "availability": each.availability,
+                "ok_share": float(each.is_ok.mean()),
+                "failing_m": sum(s.to_m - s.from_m for s in each.failing_stretches()),
+                "verdict": each.verdict,
+            }
+            for name, each in all_trips(found).items()
+        },
+        "proposed_poles": len(found.placement.poles) if found.placement else 0,
+        "warnings": job.warnings,
+    }
+
+
+def all_trips(found: Assessment) -> dict[str, Trips]:
+    return found.trips | ({PROPOSED: found.placement.trips} if found.placement else {})
+
+
+def sky_pct(found: Assessment) -> dict[str, Floats]:
+    return {f"{name}_pct": available_pct(hdop) for name, hdop in found.dilutions._asdict().items()}
+
+
+def degrees_at(survey: Survey, distance_m: Floats) -> list[list[float]]:
+    """Longitude and latitude, so far along the route."""
+    route = survey.route
+    axes_m = [np.interp(distance_m, route.distance_m, axis) for axis in route.position_enu_m.T[:2]]
+    return _degrees(survey, np.column_stack(axes_m))
+
+
+def proposed_poles(survey: Survey, found: Assessment) -> tuple[list[float], list[list[float]]]:
+    """Each one's distance along the route, and its longitude and latitude."""
+    poles = np.reshape(found.placement.poles if found.placement else [], (-1, 3))
+    return poles[:, 0].tolist(), _degrees(survey, poles[:, 1:])
+
+
+def time_of_day(time_s: float) -> str:
+    hours, minutes = divmod(round(time_s % DAY_S / 60.0), 60)
+    return f"{hours:02}:{minutes:02}"
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(map(_as_text, row) for row in rows)
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a route's name that starts like a formula."""
+    if not isinstance(cell, str):
+        return cell
+    text = " ".join(cell.split())
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+
+def _rows(columns: Mapping[str, Floats]) -> list[list[float]]:
+    return list(np.column_stack(list(columns.values())).round(2).tolist())
+
+
+def _trip_rows(name: str, trips: Trips) -> Iterator[tuple[object, ...]]:
+    for time_s, is_ok, level_m in zip(trips.departure_s, trips.is_ok, trips.level_m, strict=True):
+        failure_m = "" if is_ok.all() else float(trips.distance_m[is_ok.argmin()])
+        worst_m = level_m.max(axis=0).round(3).tolist()
+        yield name, float(time_s), time_of_day(time_s), int(is_ok.all()), failure_m, *worst_m
+
+
+def _degrees(survey: Survey, east_north_m: Floats) -> list[list[float]]:
+    return list(survey.frame.degrees(east_north_m).round(8).tolist())
+
+
+def _line(survey: Survey, stretch: Stretch) -> list[list[float]]:
+    at_m = survey.route.distance_m
+    within_m = at_m[(at_m > stretch.from_m) & (at_m < stretch.to_m)]
+    return degrees_at(survey, np.array([stretch.from_m, *within_m, stretch.to_m]))
+
+
+def _write_geojson(
+    path: Path,
+    kind: str,
+    coordinates: Iterable[object],
+    columns: Sequence[str],
+    rows: Iterable[Sequence[object]],
+) -> None:
+    features = (
+        {
+            "type": "Feature",
+            "geometry": {"type": kind, "coordinates": place},
+            "properties": dict(zip(columns, row, strict=True)),
+        }
+        for place, row in zip(coordinates, rows, strict=True)
+    )
+    body = ",\n".join(map(json.dumps, features))
+    path.write_text(f'{{"type": "FeatureCollection", "features": [\n{body}\n]}}\n', "utf-8")
