@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from drivers.city.features import has
 from drivers.city.heights import Assumptions
 from drivers.city.maps import read_features
 from drivers.city.overpasses import antenna_points
@@ -65,7 +66,7 @@ def streets_of(buildings):
     """Each named street at ground level, by its name."""
     streets = {}
     for _, tags, shape, _ in read_features(buildings):
-        if tags.get("highway") in STREETS and "name" in tags and "tunnel" not in tags:
+        if tags.get("highway") in STREETS and "name" in tags and not has(tags, "tunnel", "area"):
             streets.setdefault(tags["name"], []).append(shape)
     return {name: shapely.line_merge(shapely.union_all(ways)) for name, ways in streets.items()}
 

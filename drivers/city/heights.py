@@ -39,7 +39,7 @@ def extent(tags: Tags, assumed: Assumptions) -> Extent:
     base_m = length_m(tags.get("min_height"))
     if base_m is None and (skipped := count(tags.get("building:min_level"))) is not None:
         base_m = skipped * assumed.level_m
-    if base_m is None and kind == "bridge":
+    if base_m is None and (kind == "bridge" or has(tags, "bridge")):
         base_m = CLEARANCE_M
 
     levels, floor_m = count(tags.get("building:levels")), base_m or 0.0

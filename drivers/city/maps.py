@@ -44,7 +44,10 @@ def read_features(path: Path) -> Iterator[Feature]:
             return osm_features(path, "osm")
         if head.lstrip().startswith("{"):
             return _geojson_features(list(geojson_items(path, head + text.read())))
-    raise InputError(f"{path}: is not a map. Name an .osm.pbf, .osm or GeoJSON file of buildings.")
+    raise InputError(
+        f"{path}: is not a map, as it starts with {head[:20]!a}. "
+        "Name an .osm.pbf, .osm or GeoJSON file of buildings."
+    )
 
 
 def _geojson_features(items: list[Item]) -> Iterator[Feature]:
@@ -53,12 +56,14 @@ def _geojson_features(items: list[Item]) -> Iterator[Feature]:
     marks_buildings = any(has(tags, "building") for tags in tagged)
     for item, tags in zip(items, tagged, strict=True):
         name = f"feature {item.number}"
-        if not is_area(tags) and (not marks_buildings or has(tags, "height", "building:levels")):
+        is_way = has(tags, "highway", "bridge")
+        is_implied = not marks_buildings or has(tags, "height", "building:levels")
+        if is_implied and not (is_area(tags) or is_way):
             tags = {"building": "yes"} | tags
-        if item.polygons and is_area(tags):
+        if item.polygons and (is_area(tags) or has(tags, "bridge")):
             areas, faults = zip(*map(area_of, item.polygons), strict=True)
             yield Feature(name, tags, shapely.union_all(areas), max(faults))
-        elif has(tags, "highway", "bridge"):
+        elif is_way:
             yield from (
                 Feature(name, tags, shapely.LineString(x)) for x in item.lines if len(x) > 1
             )

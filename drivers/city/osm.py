@@ -98,6 +98,8 @@ def _assembled(multipolygon: _Multipolygon, members: dict[int, tuple[Floats, boo
         faults.append("lacks some of its ways")
     if not all(is_whole for _, is_whole in found):
         faults.append(_LACKS_NODES)
+    if not all(line.is_simple for line in lines.geoms):
+        faults.append("crosses itself")
     area = shapely.build_area(shapely.node(lines))
     if not lines.boundary.is_empty:
         faults.append("is not closed")

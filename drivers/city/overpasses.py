@@ -22,7 +22,7 @@ _LANE_M, _PATH_M, _TRACK_M = 3.5, 3.0, 5.0
 _ON_ROAD_M = 10.0  # from its centre line
 _LEAST_COSINE = 0.85  # between a road and the route that follows it
 _SAME_BRIDGE_M = 30.0  # its other carriageway and its pavements are this near
-_PATHS = {"footway", "path", "cycleway", "steps", "pedestrian", "bridleway", "corridor"}
+_PATHS = {"footway", "path", "cycleway", "steps", "bridleway", "corridor"}
 _NOT_ROADS = {*_PATHS, "platform", "elevator", "proposed", "construction"}
 
 
@@ -34,8 +34,7 @@ class Overpasses(NamedTuple):
 
 def find_overpasses(features: Sequence[Feature], centre_line: Route) -> Overpasses:
     """The features are in metres, and the route has no lane offset."""
-    roads = [f for f in features if f.tags.get("highway", "path") not in _NOT_ROADS]
-    followed = _followed([road for road in roads if not shapely.area(road.shape)], centre_line)
+    followed = _followed(list(filter(_is_road, features)), centre_line)
     on_bridge = [point for point, tags in followed.items() if has(tags, "bridge")]
     in_tunnel = [point for point, tags in followed.items() if has(tags, "tunnel", "covered")]
     points = antenna_points(centre_line)
@@ -61,6 +60,11 @@ def antenna_points(route: Route) -> NDArray[np.object_]:
     return np.asarray(shapely.points(route.position_enu_m[:, :2]))
 
 
+def _is_road(feature: Feature) -> bool:
+    is_line = not feature.shape.area and not has(feature.tags, "area")
+    return is_line and feature.tags.get("highway", "path") not in _NOT_ROADS
+
+
 def _followed(roads: Sequence[Feature], route: Route) -> dict[int, Tags]:
     """The road of each point that has one."""
     corners_m, owner = shapely.get_coordinates([road.shape for road in roads], return_index=True)
@@ -78,7 +82,7 @@ def _followed(roads: Sequence[Feature], route: Route) -> dict[int, Tags]:
 
 def _deck(bridge: Feature) -> Solid:
     area = bridge.shape
-    if not shapely.area(area):
+    if not area.area:
         area = shapely.buffer(area, _width_m(bridge.tags) / 2.0, quad_segs=2, cap_style="flat")
     base_m = length_m(bridge.tags.get("min_height")) or CLEARANCE_M
     return Solid(area, Extent(base_m, base_m + _DECK_M, "guess"))

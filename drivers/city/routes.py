@@ -29,7 +29,9 @@ def read_routes(path: Path) -> list[Line]:
     """Each line feature, track or GPX route is one, unless it carries on from the one before."""
     text = read_text(path).lstrip()
     if not text.startswith(("<", "{")):
-        raise InputError(f"{path}: is not a route. Name a GeoJSON or GPX file.")
+        raise InputError(
+            f"{path}: is not a route, as it starts with {text[:20]!a}. Name a GeoJSON or GPX file."
+        )
     found = _gpx(path, text) if text.startswith("<") else _geojson(path, text)
     routes: list[tuple[str, list[Floats]]] = []
     for name, pieces in found:

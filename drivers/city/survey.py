@@ -1,5 +1,6 @@
 """A route among its buildings, and how far the map can be trusted there."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from drivers.city.features import Feature, is_building
 from drivers.city.frame import Frame
-from drivers.city.heights import Assumptions, Source, is_underground, unreadable
+from drivers.city.heights import Assumptions, Source, extent, is_underground, unreadable
 from drivers.city.maps import read_features
 from drivers.city.overpasses import antenna_points, find_overpasses, tunnel_solids
 from drivers.city.routes import Line
@@ -23,11 +24,12 @@ from navcore.planning.city import Prism
 from navcore.planning.route import STEP_M, sample_route
 from navcore.planning.visibility import Route
 
-REACH_M = 5000.0  # from where the tallest tower stands 10 degrees high
 NEAR_M = 100.0  # the buildings that decide the sky
 UNMAPPED_M = 500.0  # with no building this near, the map has probably ended
 MOST_GUESSED = 0.25
+LOWEST_RAD = math.radians(5.0)  # what is farther than UNMAPPED_M, and no higher, is left out
 
+_OTHER_SIDE_M = 1e6  # below the plane: the far side of the Earth projects onto it too
 _NAMED = 3  # in a warning; the rest are counted
 
 
@@ -75,6 +77,8 @@ class CityMap:
             )
         bounds = shapely.bounds([feature.shape for feature in self._features])
         self._corners_deg: Floats = bounds.reshape(-1, 2, 2)
+        tops_m = np.array([extent(feature.tags, assumed).top_m for feature in self._features])
+        self._reach_m = np.maximum(tops_m / math.tan(LOWEST_RAD), UNMAPPED_M) + NEAR_M
 
     def survey(self, line: Line, lane: Lane, allow_unmapped: bool = False) -> Survey:
         frame = _frame_of(line.degrees)
@@ -114,23 +118,24 @@ class CityMap:
 
     def _around(self, frame: Frame, line_m: Floats) -> list[Feature]:
         """Those within reach, in metres."""
-        chosen = [self._features[n] for n in np.flatnonzero(self._is_near(frame, line_m, REACH_M))]
+        chosen = [self._features[n] for n in self._within_reach(frame, line_m)]
         shapes = shapely.transform([feature.shape for feature in chosen], frame.metres)
         # Rounding can make two walls that touched cross each other.
         shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
         return [f._replace(shape=shape) for f, shape in zip(chosen, shapes, strict=True)]
 
-    def _is_near(self, frame: Frame, line_m: Floats, reach_m: float) -> NDArray[np.bool_]:
-        """Roughly, for each feature: by its box and the line's."""
+    def _within_reach(self, frame: Frame, line_m: Floats) -> NDArray[np.intp]:
+        """Roughly, by each feature's box."""
         corners_m = frame.offsets_enu_m(self._corners_deg.reshape(-1, 2)).reshape(-1, 2, 3)
-        low_m, high_m = np.append(line_m.min(axis=0), 0.0), np.append(line_m.max(axis=0), 0.0)
-        apart_m = np.maximum(corners_m.min(axis=1) - high_m, low_m - corners_m.max(axis=1))
-        return np.asarray(apart_m.max(axis=1) <= reach_m)
+        (west, south, _), (east, north, up) = corners_m.min(axis=1).T, corners_m.max(axis=1).T
+        line = shapely.LineString(line_m).simplify(STEP_M)
+        is_near = shapely.dwithin(line, shapely.box(west, south, east, north), self._reach_m)
+        return np.flatnonzero(is_near & (up > -_OTHER_SIDE_M))
 
     def _why_outside(self, line: Line, route: Route, is_unmapped: NDArray[np.bool_]) -> str:
         swapped = line.degrees[:, ::-1]
         mirror = _frame_of(swapped)
-        if is_unmapped.all() and self._is_near(mirror, mirror.metres(swapped), UNMAPPED_M).any():
+        if is_unmapped.all() and self._within_reach(mirror, mirror.metres(swapped)).size:
             return (
                 f"{line.source}: the route meets the buildings of {self._path} only with latitude "
                 "and longitude swapped. Correct one of the two: GeoJSON has longitude first."

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
@@ -20,6 +20,7 @@ from navcore.imu_models import ImuName
 from navcore.planning.sensors import POLE_SPACING_M, SENSOR_SETS, SensorSet
 
 if TYPE_CHECKING:
+    from navapp.planner.request import Job
     from navapp.planner.spreading import Workers
     from navcore.planning.journey import Profile
 
@@ -128,8 +129,7 @@ def availability_command(
     )
     workers = _workers(processes, scheduler)
     jobs = list(prepare(request))
-    named = (w if len(jobs) == 1 else f"{j.survey.name}: {w}" for j in jobs for w in j.warnings)
-    warn([*map(_printable, named)])
+    warn(_warnings(jobs))
     with _progress() as on_progress:
         summary = plan(jobs, out, workers, on_progress)
     lines = [line for each in summary.get("routes", [summary]) for line in _describe(each)]
@@ -168,6 +168,13 @@ def _progress() -> Iterator[Callable[[float], None]]:
         return
     with click.progressbar(range(100), label="Planning", file=sys.stderr) as bar:
         yield lambda share: bar.update(round(100 * share) - bar.pos)
+
+
+def _warnings(jobs: Sequence["Job"]) -> list[str]:
+    """One that is not true of every route names its own."""
+    common = set.intersection(*(set(job.warnings) for job in jobs))
+    named = (w if w in common else f"{j.survey.name}: {w}" for j in jobs for w in j.warnings)
+    return list(map(_printable, dict.fromkeys(named)))
 
 
 def _describe(summary: Mapping[str, Any]) -> Iterator[str]:

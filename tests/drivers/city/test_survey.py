@@ -130,6 +130,13 @@ ACROSS, ALONG = [(-80, 0), (80, 0)], [(0, -25), (0, 25)]
         ([(ACROSS, ROAD | {"tunnel": "yes"})], []),
         ([(box(-40, -12, 40, 12), {"man_made": "bridge"})], [90, 100, 110]),
         ([(box(-40, -12, 40, 12), {"building": "roof"})], [90, 100, 110]),
+        (
+            [
+                (STREET_M, {"highway": "pedestrian"}),
+                ([(3, -50), (3, 50)], ROAD | {"tunnel": "yes"}),
+            ],
+            [],
+        ),
         ([(ALONG, RAILWAY)], [80, 90, 100, 110, 120]),
         ([(ALONG, ROAD_BRIDGE), (box(-9, -25, 9, 25), {"man_made": "bridge"})], []),
         ([(ALONG, ROAD_BRIDGE), (ACROSS, RAILWAY | {"layer": "2"})], [100]),
@@ -142,6 +149,17 @@ ACROSS, ALONG = [(-80, 0), (80, 0)], [(0, -25), (0, 25)]
 )
 def test_what_passes_over_the_route_hides_its_zenith(town, ways, expected_m):
     assert roofed_m(survey(town(*ways))) == expected_m
+
+
+def test_a_bridge_among_unmarked_polygons_is_still_a_bridge(tmp_path):
+    features = polygon(box(10, 50, 20, 60)), line(ACROSS, **RAILWAY)
+    assert roofed_m(survey(write_geojson(tmp_path / "town.geojson", *features))) == [100]
+
+
+def test_a_distant_building_counts_only_if_it_is_tall(town):
+    far = (box(2000, 0, 2050, 50), HOUSE | {"height": "400"}), (box(-2050, 0, -2000, 50), HOUSE)
+    tops_m = sorted(solid.extent.top_m for solid in survey(town(*far)).buildings)
+    assert tops_m == [20, 20, 20, 20, 400]
 
 
 def test_broken_outlines_are_mended_or_left_out_and_named(town):
