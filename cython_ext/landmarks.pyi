@@ -3,6 +3,7 @@
 `rig` is the index of the first of the rig's states. A pair is east and north.
 """
 
+from collections.abc import Iterable
 from enum import IntEnum
 
 from cython_ext.filter import Filter
@@ -36,3 +37,28 @@ def range_and_bearing(
     The rows are linearised along the measured line of sight, so they hold however wrong the
     position is. `sigma_m` is along that line and across it.
     """
+
+def matched_position(
+    ekf: Filter,
+    arm_m: Vector,
+    rig: int,
+    offset_m: Vector,
+    rows: Iterable[tuple[Vector, float, dict[int, float]]],
+) -> Observation:
+    """The LiDAR was found at this offset from the filter's place.
+
+    Each row is an axis, a sigma, and the states that are errors of the match, with their factors.
+    """
+
+def add_matched_heading(
+    ekf: Filter,
+    observation: Observation,
+    rig: int,
+    turn_rad: float,
+    sigma_rad: float,
+    errors: dict[int, float],
+) -> None:
+    """The LiDAR was found turned this far left of the filter's attitude and mounting just now."""
+
+def fade(ekf: Filter, first: int, kept: Iterable[float], sigmas: Iterable[float]) -> None:
+    """One Gauss-Markov step of consecutive states, for errors that go by distance, not time."""

@@ -1,4 +1,4 @@
-"""Where a point that the LiDAR sees lies on the map, and the measurement model of a pole."""
+"""Where a point that the LiDAR sees lies on the map, and the models of a pole and of a match."""
 
 from libc.math cimport hypot
 from libc.string cimport memset
@@ -6,7 +6,7 @@ from libc.string cimport memset
 from cython_ext.earth cimport Place, offset
 from cython_ext.filter cimport Filter
 from cython_ext.kinematics cimport body_rate, point_offset, stamped_velocity
-from cython_ext.state cimport CAPACITY, IMU_DELAY, State
+from cython_ext.state cimport ATTITUDE, CAPACITY, IMU_DELAY, State, fill_corner
 from cython_ext.update cimport Observation, variance_along
 from cython_ext.vector cimport (
     Vec, add, add_scaled, apply, apply_transposed, cross, dot, from_python, rotation, scale, unit,
@@ -41,10 +41,10 @@ cdef inline Vec turned(const State* state, const Beam* beam) noexcept nogil:
     return apply(rotation(vec(0.0, 0.0, state.value[beam.rig + <int>YAW])), beam.point_m)
 
 
-cdef double mapped_offset(
+cdef double seen_offset(
     const State* state, const Beam* beam, Vec axis_enu, double* jacobian
 ) noexcept nogil:
-    """The point's place on the map along a level axis, from the IMU's estimated place."""
+    """The point's place along an axis, from the IMU's estimated place."""
     cdef const double* value = &state.value[beam.rig]
     cdef double* by_rig = &jacobian[beam.rig]
     cdef Vec point_m = turned(state, beam), rate = body_rate(state)
@@ -58,13 +58,22 @@ cdef double mapped_offset(
     by_rig[<int>DELAY] -= dot(state.nav.vel_enu_mps, axis_enu) + dot(cross(rate, arm_m), axis_flu)
     by_rig[<int>ARM] += by_arm.x
     by_rig[<int>ARM + 1] += by_arm.y
-    by_rig[<int>MAP_SHIFT] -= axis_enu.x
-    by_rig[<int>MAP_SHIFT + 1] -= axis_enu.y
+    return point_offset(state, arm_m, axis_enu, jacobian) + stamped_velocity(
+        state, arm_m, scale(axis_enu, -delay_s), jacobian
+    )
+
+
+cdef double mapped_offset(
+    const State* state, const Beam* beam, Vec axis_enu, double* jacobian
+) noexcept nogil:
+    """The same along a level axis of the pole map."""
+    cdef const double* shift_m = &state.value[beam.rig + <int>MAP_SHIFT]
+    jacobian[beam.rig + <int>MAP_SHIFT] -= axis_enu.x
+    jacobian[beam.rig + <int>MAP_SHIFT + 1] -= axis_enu.y
     return (
-        point_offset(state, arm_m, axis_enu, jacobian)
-        + stamped_velocity(state, arm_m, scale(axis_enu, -delay_s), jacobian)
-        - value[<int>MAP_SHIFT] * axis_enu.x
-        - value[<int>MAP_SHIFT + 1] * axis_enu.y
+        seen_offset(state, beam, axis_enu, jacobian)
+        - shift_m[0] * axis_enu.x
+        - shift_m[1] * axis_enu.y
     )
 
 
@@ -110,3 +119,51 @@ def range_and_bearing(
             observation.predict(axis.x * state.value[first] + axis.y * state.value[first + 1])
         axis = scale(cross(unit(2), axis), per_range)
     return observation
+
+
+def matched_position(Filter ekf not None, arm_m, int rig, offset_m, rows):
+    cdef Beam beam = beam_of(ekf, arm_m, (0.0, 0.0, 0.0), rig)
+    cdef Observation observation = Observation.__new__(Observation)
+    cdef Vec axis
+    cdef double* jacobian
+    for axis_enu, sigma_m, errors in rows:
+        axis = from_python(axis_enu)
+        jacobian = observation.new_row(dot(from_python(offset_m), axis), sigma_m)
+        observation.predict(seen_offset(ekf.state, &beam, axis, jacobian))
+        add_errors(ekf, observation, jacobian, errors)
+    return observation
+
+
+def add_matched_heading(
+    Filter ekf not None, Observation observation not None, int rig, double turn_rad,
+    double sigma_rad, errors,
+):
+    cdef const State* state = ekf.state
+    cdef int delay = ekf.checked(rig + <int>DELAY), yaw = ekf.checked(rig + <int>YAW)
+    cdef double yaw_radps = dot(state.nav.rot_enu_flu.z, body_rate(state))
+    cdef double* jacobian = observation.new_row(turn_rad, sigma_rad)
+    jacobian[<int>ATTITUDE + 2], jacobian[yaw] = 1.0, state.nav.rot_enu_flu.z.z
+    jacobian[<int>IMU_DELAY], jacobian[delay] = yaw_radps, -yaw_radps
+    observation.predict(yaw_radps * (state.value[<int>IMU_DELAY] - state.value[delay]))
+    add_errors(ekf, observation, jacobian, errors)
+
+
+cdef int add_errors(Filter ekf, Observation observation, double* jacobian, dict errors) except -1:
+    cdef int index
+    for index, factor in errors.items():
+        jacobian[ekf.checked(index)] += factor
+        observation.predict(factor * ekf.state.value[index])
+    return 0
+
+
+def fade(Filter ekf not None, int first, kept, sigmas):
+    cdef State* state = ekf.state
+    cdef double share, sigma
+    cdef int index, other
+    fill_corner(state)
+    for index, (share, sigma) in enumerate(zip(kept, sigmas, strict=True), first):
+        state.value[ekf.checked(index)] *= share
+        for other in range(state.nav.size):
+            state.covariance[index][other] *= share
+            state.covariance[other][index] *= share
+        state.covariance[index][index] += (1.0 - share * share) * sigma * sigma

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
-from navcore.measurements import PoleDetections
+from navcore.measurements import GridMatch, PoleDetections
 
 NewsKind: TypeAlias = Literal["connected", "disconnected", "lost", "readmitted", "notice"]
 
@@ -42,6 +42,7 @@ class Extracted(_Input, frozen=True):
     detections: PoleDetections | None
     dropped: str = ""
     why: str = ""
+    match: GridMatch | None = None
 
 
 class Timeout(_Input, frozen=True):

@@ -18,6 +18,7 @@ from drivers.ouster.settings import TimeBase
 from drivers.outputs.settings import NmeaOutput, UdpOutput
 from drivers.stim300.settings import Stim300Settings
 from navcore import PoleMap, settings
+from navcore.grid.tiles import GridMap
 from navcore.integrity.budget import Budget
 from navcore.measurements import MAX_HEIGHT_M, MAX_TIME_S
 
@@ -89,8 +90,13 @@ class WheelConfig(settings.WheelSettings, frozen=True, kw_only=True):
             raise ValueError("a device needs a [wheels.can] table that names its signals")
 
 
+class GridConfig(settings.GridSettings, frozen=True, kw_only=True):
+    map: Name  # the folder that navcore map build wrote
+
+
 class LidarConfig(settings.LidarSettings, frozen=True, kw_only=True):
-    map: Name | None = None  # without one, scans are only timed and recorded
+    map: Name | None = None  # of poles. Without any map, scans are only timed and recorded
+    grid: GridConfig | None = None
     map_origin: Origin | None = None  # for a map in metres that stores none
     file: Name | None = None  # a pcap, or a folder of scans
     times: Name | None = None  # of that folder's scans
@@ -101,6 +107,10 @@ class LidarConfig(settings.LidarSettings, frozen=True, kw_only=True):
     port: Annotated[int, Meta(ge=1, le=65535)] | None = None  # None: the metadata's, else 7502
     time_base: TimeBase = "internal"
     receive_buffer_bytes: Annotated[int, Meta(ge=1 << 16, le=1 << 29)] = 1 << 22
+
+    @property
+    def has_map(self) -> bool:
+        return bool(self.map or self.grid)
 
 
 class OutputConfig(settings.OutputSettings, frozen=True, kw_only=True):
@@ -133,7 +143,7 @@ class Config(settings.Section, frozen=True, kw_only=True):
         if self.lidar:
             _check_lidar(self.lidar, self.is_live)
         if (integrity := self.integrity).is_fault_tolerant:
-            has_map = bool(self.lidar and self.lidar.map)
+            has_map = bool(self.lidar and self.lidar.has_map)
             Budget.of(integrity.whole_risk, integrity.priors, has_map, bool(self.gnss.raw))
 
     @property
@@ -146,6 +156,16 @@ class Config(settings.Section, frozen=True, kw_only=True):
         from drivers.formats.pole_map import read_pole_map  # it needs NumPy
 
         return read_pole_map(Path(self.lidar.map), self.lidar.map_origin)
+
+    def grid_map(self) -> GridMap | None:
+        if not (self.lidar and self.lidar.grid):
+            return None
+        from drivers.formats.grid_map import open_grid_map  # it needs NumPy
+
+        grid_map = open_grid_map(path := Path(self.lidar.grid.map))
+        if not grid_map.origin:
+            raise InputError(f"{path}: has no origin to navigate by. Build it with --origin.")
+        return grid_map
 
     def navigator_settings(self) -> settings.Settings:
         return settings.Settings(
@@ -188,6 +208,8 @@ def _check_lidar(lidar: LidarConfig, is_live: bool) -> None:
         raise ValueError("lidar needs metadata, the sensor's JSON file, for a live run")
     if is_live and abs(lidar.time_offset_s) > MOST_LIVE_OFFSET_S:
         raise ValueError(f"lidar.time_offset_s must be within {MOST_LIVE_OFFSET_S} s with a device")
+    if lidar.grid and not (is_live or lidar.file):
+        raise ValueError("lidar.grid needs scans: name them in lidar.file")
     if len(files) > 1 or (lidar.map and not (is_live or files)):
         raise ValueError("lidar needs either file, for scans, or detections")
 

@@ -52,7 +52,7 @@ def replay(
     injected: tuple["Fault", ...] = (),
 ) -> Replayed:
     """A run that is refused or interrupted leaves the folder's earlier results as they were."""
-    files, pole_map = open_files(config), config.pole_map()
+    files, pole_map, grid_map = open_files(config), config.pole_map(), config.grid_map()
     batch_size = BATCH_WITH_SCANS if config.lidar and config.lidar.file else BATCH
     _refuse_to_overwrite(files, folder)
     streams: list[Iterable[Measurement]] = list(files)
@@ -68,7 +68,10 @@ def replay(
     ):
         (stage / RESOLVED_CONFIG_FILE).write_text(config_text(config), encoding="utf-8")
         navigator = Navigator(
-            config.navigator_settings(), on_record=results.write_record, pole_map=pole_map
+            config.navigator_settings(),
+            on_record=results.write_record,
+            pole_map=pole_map,
+            grid_map=grid_map,
         )
         feed = _feeding(navigator, files[1])
         measurements = in_arrival_order(streams)
@@ -92,16 +95,25 @@ def replay(
     faults = [f"{f.path}, {f.first_fault}. Such rows were dropped" for f in files if f.first_fault]
     if isinstance(files[1], RawFile):
         faults += files[1].session.notices
-    if (lidar := config.lidar) and (lidar.file or lidar.detections) and not lidar.map:
-        faults.append("the LiDAR was not used: name its poles in lidar.map")
-    elif lidar and lidar.map and not summary.sources["lidar"].used:
-        faults.append(
-            "no pole was used: check that lidar.map covers this drive, and the LiDAR's times "
-            "and mounting"
-        )
+    if config.lidar:
+        faults += _unused_maps(config.lidar, summary)
     if injection:
         faults += injection.warnings(acted)
     return Replayed(summary, faults)
+
+
+def _unused_maps(lidar: LidarConfig, summary: Summary) -> Iterator[str]:
+    if (lidar.file or lidar.detections) and not lidar.has_map:
+        yield "the LiDAR was not used: name its poles in lidar.map, or a grid map in lidar.grid.map"
+    for is_named, source, what, key in (
+        (lidar.map, "lidar", "pole", "lidar.map"),
+        (lidar.grid, "grid", "match to the grid map", "lidar.grid.map"),
+    ):
+        if is_named and not (source in summary.sources and summary.sources[source].used):
+            yield (
+                f"no {what} was used: check that {key} covers this drive, and the LiDAR's times "
+                "and mounting"
+            )
 
 
 def _feeding(navigator: Navigator, gnss: SensorFile) -> Callable[[Measurement], list[Solution]]:
@@ -121,7 +133,7 @@ def open_files(config: Config) -> list[SensorFile]:
     files = [_open_imu(config.imu), _open_gnss(config.gnss)]
     if config.wheels:
         files.append(_open_wheels(config.wheels))
-    if config.lidar and config.lidar.map:
+    if config.lidar and config.lidar.has_map:
         files.append(open_lidar(config.lidar))
     return files
 

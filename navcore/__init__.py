@@ -22,6 +22,7 @@ from navcore.measurements import (
 from navcore.settings import (
     ExtractionSettings,
     GnssSettings,
+    GridSettings,
     ImuSettings,
     IntegritySettings,
     LidarSettings,
@@ -49,6 +50,7 @@ __all__ = [
     "GlonassEphemeris",
     "GnssFix",
     "GnssSettings",
+    "GridSettings",
     "ImuModel",
     "ImuSample",
     "ImuSettings",

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from cython_ext.imu_buffer import ImuBuffer
 from navcore.aiding.aid import NEVER_US, period_us, turn_end_us
+from navcore.aiding.grid import Grid
 from navcore.aiding.poles import Poles
 from navcore.alignment.aligner import Aligner, survivors
 from navcore.gnss.differences import Differences
@@ -114,4 +115,6 @@ class Estimator(Struct, kw_only=True):
         self.aligner = self.doubt = None
         if self.pole_map is not None and not self.track.poles:
             self.track.poles = Poles.started(self.track.ekf, self.settings, self.pole_map)
+        if (grid := self.settings.lidar.grid) and not self.track.grid:
+            self.track.grid = Grid.started(self.track.ekf, self.settings, grid)
         self.track.ekf.watch(self.imu, self.settings.integrity)

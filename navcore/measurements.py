@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
 from msgspec import Struct
 
 from cython_ext.scalars import is_within
+from cython_ext.tuples import Covariance, Rotation
 from cython_ext.tuples import Vector as Vector
 from navcore.gnss.observations import MAX_TIME_S as MAX_TIME_S
 from navcore.gnss.observations import Observations
@@ -43,6 +44,18 @@ class Direction(StrEnum):
     FORWARD = "forward"
     REVERSE = "reverse"
     PARK = "park"
+
+
+class Outcome(StrEnum):
+    """Of matching a scan to a grid map."""
+
+    MATCHED = "matched"
+    ONE_AXIS = "one_axis"  # along the other, nothing tells one place from the next
+    AMBIGUOUS = "ambiguous"
+    CONFLICT = "conflict"  # intensity and altitude say different things
+    EDGE = "edge"  # of the search window
+    OFF_MAP = "off_map"
+    FEW_POINTS = "few_points"
 
 
 class ImuSample(Struct, frozen=True, gc=False):
@@ -80,10 +93,8 @@ class GnssFix(Struct, frozen=True, gc=False):
         sigma = self.sigma_enu_m
         return (
             0.0 <= self.time_s < MAX_TIME_S
-            and abs(self.lat_deg) < 89.9  # east-north-up is singular at the poles
-            and -180.0 <= self.lon_deg <= 360.0
+            and _is_on_earth(self.lat_deg, self.lon_deg, self.height_m)
             and (self.lat_deg, self.lon_deg) != (0.0, 0.0)  # what receivers send with no fix
-            and abs(self.height_m) <= MAX_HEIGHT_M
             and self.fix in _FIXES
             and (sigma is None or (is_within(sigma, MAX_SIGMA_M) and min(sigma) >= 0.0))
             and (self.vel_enu_mps is None or is_within(self.vel_enu_mps, MAX_SPEED_MPS))
@@ -150,6 +161,40 @@ class PoleDetections(Struct, frozen=True, gc=False):
         )
 
 
+class LidarPose(Struct, frozen=True, gc=False):
+    """Where a grid map puts the LiDAR."""
+
+    lat_deg: float
+    lon_deg: float
+    height_m: float
+    rot_enu_lidar: Rotation
+    covariance_m2: Covariance  # east and north
+
+    def is_plausible(self) -> bool:
+        ee, en, nn = self.covariance_m2
+        return (
+            _is_on_earth(self.lat_deg, self.lon_deg, self.height_m)
+            and all(is_within(row, 1.001) for row in self.rot_enu_lidar)
+            and 0.0 < ee <= MAX_SIGMA_M**2
+            and 0.0 < nn <= MAX_SIGMA_M**2
+            and en * en < ee * nn
+        )
+
+
+class GridMatch(Struct, frozen=True, gc=False):
+    """What came of one scan. Only the first two outcomes have a pose."""
+
+    source: ClassVar[Literal["grid"]] = "grid"
+
+    time_s: float
+    outcome: Outcome
+    pose: LidarPose | None = None
+    troubles: tuple[str, ...] = ()  # tiles that could not be read
+
+    def is_plausible(self) -> bool:
+        return 0.0 <= self.time_s < MAX_TIME_S and (not self.pose or self.pose.is_plausible())
+
+
 class LidarScan(Struct, frozen=True, eq=False):
     """One sweep's points, each in the LiDAR's forward-left-up axes as they were when it was taken.
 
@@ -174,8 +219,13 @@ class LidarScan(Struct, frozen=True, eq=False):
         )
 
 
+def _is_on_earth(lat_deg: float, lon_deg: float, height_m: float) -> bool:
+    """East-north-up is singular at the poles."""
+    return abs(lat_deg) < 89.9 and -180.0 <= lon_deg <= 360.0 and abs(height_m) <= MAX_HEIGHT_M
+
+
 _FIXES = frozenset(Fix)
 _DIRECTIONS = frozenset((None, *Direction))
 
-Aiding: TypeAlias = GnssFix | WheelSpeed | PoleDetections
+Aiding: TypeAlias = GnssFix | WheelSpeed | PoleDetections | GridMatch
 Measurement: TypeAlias = ImuSample | Aiding | LidarScan | Observations

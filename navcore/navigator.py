@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from msgspec.structs import replace
+
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.scalars import to_microseconds
 from navcore.aiding.aid import NEVER_US, SECOND_US, period_us, turn_end_us
@@ -10,13 +12,22 @@ from navcore.estimator import Estimator
 from navcore.gnss.differencer import Reference
 from navcore.gnss.front import Front
 from navcore.gnss.observations import Observations
+from navcore.grid.misses import Misses
+from navcore.grid.tiles import GridMap
 from navcore.lidar.foresight import Foresight
 from navcore.lidar.pole_map import PoleMap
-from navcore.lidar.prediction import Poses, Prediction, Sweep
-from navcore.measurements import MAX_TIME_S, Aiding, LidarScan, Measurement, PoleDetections
+from navcore.lidar.prediction import Outlook, Poses, Prediction, Sweep
+from navcore.measurements import (
+    MAX_TIME_S,
+    Aiding,
+    GridMatch,
+    LidarScan,
+    Measurement,
+    PoleDetections,
+)
 from navcore.publisher import Publisher
 from navcore.scheduler import Scheduler
-from navcore.settings import Settings
+from navcore.settings import GridSettings, Settings
 from navcore.solution import AidRecord, Solution, Status
 from navcore.summary import Summary
 from navcore.tally import Tally
@@ -30,7 +41,7 @@ class Navigator:
     cannot be used is counted in the summary.
 
     `on_record` is told how each measurement compared with the prediction, once no late data can
-    change that. Without a `pole_map`, scans and detections are skipped. With `gnss.raw`
+    change that. Scans need a `pole_map` or a `grid_map`, or they are skipped. With `gnss.raw`
     the receiver's fixes are, and without it its observations.
     """
 
@@ -40,9 +51,17 @@ class Navigator:
         *,
         on_record: Callable[[AidRecord], None] | None = None,
         pole_map: PoleMap | None = None,
+        grid_map: GridMap | None = None,
     ) -> None:
-        self._settings = settings = settings or Settings()
+        settings = settings or Settings()
         settings.check()
+        if grid_map and not settings.lidar.grid:
+            settings = replace(settings, lidar=replace(settings.lidar, grid=GridSettings()))
+        self._settings, self._locator, self._misses = settings, None, Misses()
+        if grid_map:
+            from navcore.grid.locator import Locator  # it needs NumPy
+
+            self._locator = Locator(grid_map)
         self._on_record, self._pole_map = on_record, pole_map
         self._tick_us = period_us(settings.rates.ins_hz)
         self._history_us = to_microseconds(settings.rates.history_s)
@@ -52,7 +71,8 @@ class Navigator:
         self._imu = ImuBuffer()
         self._leaps = LeapGuard()
         self._tally = Tally()
-        self._publisher = Publisher(settings, self._heard_us, has_map=pole_map is not None)
+        has_map = pole_map is not None or settings.lidar.grid is not None
+        self._publisher = Publisher(settings, self._heard_us, has_map)
         self._foresight = Foresight(settings, self._imu, pole_map)
         self._front = (raw := settings.gnss.raw) and Front(settings, raw)
         self._scheduler = self._new_scheduler(NEVER_US)
@@ -101,6 +121,14 @@ class Navigator:
         None if the scan is not worth searching: feed detections without any poles instead.
         """
         return self._foresight.predict(self._scheduler, sweep)
+
+    def predict_match(self, sweep: Sweep) -> Outlook | None:
+        """What a `navcore.grid.locator.Locator` needs, to match a scan on another thread.
+
+        None if the scan is not worth matching. Otherwise feed what it returns.
+        """
+        has_map = self._settings.lidar.grid is not None
+        return self._foresight.outlook(self._scheduler, sweep) if has_map else None
 
     def lidar_poses(self, sweep: Sweep) -> Poses | None:
         """Where the LiDAR was at the time of a recent scan, and how it moved through the sweep."""
@@ -152,6 +180,8 @@ class Navigator:
         return solutions
 
     def _take_aiding(self, time_us: int, measurement: Aiding | LidarScan | Observations) -> None:
+        if measurement.source == "grid":
+            return self._take_match(time_us, measurement)
         source, count = measurement.source, 1
         heard_us = self._heard_us.get(source, NEVER_US)
         if time_us > heard_us:
@@ -162,6 +192,7 @@ class Navigator:
             return self._take_raw(time_us, measurement)
         if measurement.source == "lidar":
             if isinstance(measurement, LidarScan):
+                self._match(time_us, measurement)
                 measurement = self._extract(measurement)
             count = max(len(measurement.poles), 1)
         if self._is_surplus(time_us, measurement) or self._scheduler.insert(measurement, time_us):
@@ -186,6 +217,19 @@ class Navigator:
             self.count_dropped(rover.source, cause)
         else:
             self._tally.accepted[rover.source] += 1
+
+    def _match(self, time_us: int, scan: LidarScan) -> None:
+        if self._locator and (outlook := self.predict_match(Sweep.of(scan))):
+            self._take_match(time_us, self._locator.locate(scan, outlook))
+
+    def _take_match(self, time_us: int, match: GridMatch) -> None:
+        self._publisher.notices += [(match.source, news) for news in self._misses.news(match)]
+        if not match.pose:
+            self.count_dropped(match.source, str(match.outcome))
+        elif self._scheduler.insert(match, time_us):
+            self._tally.accepted[match.source] += 1
+        else:
+            self.count_dropped(match.source, "duplicate")
 
     def _extract(self, scan: LidarScan) -> PoleDetections:
         if not (prediction := self.predict_scan(Sweep.of(scan))):

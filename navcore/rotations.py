@@ -17,13 +17,29 @@ def from_angles(roll_rad: float, dive_rad: float, yaw_rad: float) -> Rotation:
     )
 
 
+def from_vector(turn_rad: Vector) -> Rotation:
+    """About that vector, by its length."""
+    angle_rad = math.hypot(*turn_rad)
+    x, y, z = (part / (angle_rad or 1.0) for part in turn_rad)
+    s, c = math.sin(angle_rad), math.cos(angle_rad)
+    return (
+        (c + (1 - c) * x * x, (1 - c) * x * y - s * z, (1 - c) * x * z + s * y),
+        ((1 - c) * x * y + s * z, c + (1 - c) * y * y, (1 - c) * y * z - s * x),
+        ((1 - c) * x * z - s * y, (1 - c) * y * z + s * x, c + (1 - c) * z * z),
+    )
+
+
 def applied(rot: Rotation, vector: Vector) -> Vector:
     (a, b, c), (d, e, f), (g, h, i) = rot
     x, y, z = vector
     return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
 
 
+def transposed(rot: Rotation) -> Rotation:
+    (a, b, c), (d, e, f), (g, h, i) = rot
+    return (a, d, g), (b, e, h), (c, f, i)
+
+
 def product(first: Rotation, second: Rotation) -> Rotation:
-    (a, b, c), (d, e, f), (g, h, i) = second
-    columns = (a, d, g), (b, e, h), (c, f, i)
+    columns = transposed(second)
     return applied(columns, first[0]), applied(columns, first[1]), applied(columns, first[2])

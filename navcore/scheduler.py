@@ -49,7 +49,7 @@ class Scheduler:
         if time_us < self._done_us:
             while self._history[-1].time_us > time_us:
                 self._history.pop()
-            if measurement.source == "lidar":
+            if measurement.source in ("lidar", "grid"):
                 self._late_scan_us = time_us
             self._restore()
         return True

@@ -76,6 +76,14 @@ class ExtractionSettings(Section, frozen=True, kw_only=True):
     least_intensity: Annotated[int, Meta(ge=0, le=255)] = 3  # fainter returns may be rain or snow
 
 
+class GridSettings(Section, frozen=True, kw_only=True):
+    """For matching scans to a grid map. The sigmas are of the map's errors, which last."""
+
+    map_sigma_m: Annotated[float, Meta(ge=0.0, le=1.0)] = 0.02  # east and north
+    height_sigma_m: Noise = 0.1
+    heading_sigma_deg: Annotated[float, Meta(gt=0.0, le=5.0)] = 0.1
+
+
 class LidarSettings(Section, frozen=True, kw_only=True):
     lever_arm_m: Offset = (0.0, 0.0, 0.0)
     lever_arm_sigma_m: Doubt = 0.02
@@ -93,6 +101,7 @@ class LidarSettings(Section, frozen=True, kw_only=True):
     bearing_sigma_deg: Annotated[float, Meta(gt=0.0, le=20.0)] = 0.3
     clutter_per_m2: Annotated[float, Meta(ge=1e-6, le=1.0)] = 0.003  # unmapped, and like poles
     extraction: ExtractionSettings = ExtractionSettings()
+    grid: GridSettings | None = None
 
 
 class VehicleSettings(Section, frozen=True, kw_only=True):

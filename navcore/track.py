@@ -13,6 +13,7 @@ from navcore.aiding.constraints import Constraints
 from navcore.aiding.contest import Contest
 from navcore.aiding.gnss import GnssPosition
 from navcore.aiding.gnss_velocity import GnssVelocity
+from navcore.aiding.grid import Grid
 from navcore.aiding.poles import Poles
 from navcore.aiding.raw_gnss import RawGnss
 from navcore.aiding.standstill import RATE_WINDOW_US, Standstill, StandstillRate
@@ -24,7 +25,7 @@ from navcore.integrity.bank import Bank, Role
 from navcore.integrity.hypotheses import RECEIVER, Hypothesis
 from navcore.integrity.monitor import Alarm
 from navcore.lidar.holdings import POLE_STATES
-from navcore.measurements import Aiding, GnssFix
+from navcore.measurements import Aiding, GnssFix, GridMatch
 from navcore.settings import Settings
 from navcore.solution import AidRecord
 
@@ -48,6 +49,7 @@ class Track(Struct, kw_only=True):
     standstill_rate: StandstillRate
     stop: StopDetector
     poles: Poles | None = None
+    grid: Grid | None = None
     raw: RawGnss | None = None
     has_lost_attitude: bool = False
     spread_m: float = 0.0  # how far away another explanation that still stands puts the vehicle
@@ -83,7 +85,7 @@ class Track(Struct, kw_only=True):
         return (
             *(self.gnss, self.gnss_velocity, self.wheels),
             *(self.constraints, self.standstill, self.standstill_rate),
-            *filter(None, (self.poles, self.raw)),
+            *filter(None, (self.poles, self.grid, self.raw)),
         )
 
     def copy(self) -> Self:
@@ -99,6 +101,7 @@ class Track(Struct, kw_only=True):
             standstill_rate=replace(self.standstill_rate),
             stop=replace(self.stop),
             poles=self.poles and self.poles.copy(),
+            grid=self.grid and self.grid.copy(),
             raw=self.raw and self.raw.copy(),
             has_lost_attitude=self.has_lost_attitude,
             spread_m=self.spread_m,
@@ -112,6 +115,8 @@ class Track(Struct, kw_only=True):
                 self.wheels.fuse(self.ekf, measurement, self._is_held(time_us), records)
         elif measurement.source == "gnss":
             self._fuse_fix(measurement, time_us, records)
+        elif measurement.source == "grid":
+            self._fuse_match(measurement, time_us, records)
         elif self.poles and time_us >= self.poles.due_us and not self.has_lost_attitude:
             self.ekf.advance(self.imu, time_us)
             self.poles.fuse(self.ekf, measurement, self.gnss.is_anchored(time_us), records)
@@ -141,9 +146,18 @@ class Track(Struct, kw_only=True):
                 self.ekf, fix, is_backed or self.gnss.is_anchored(time_us), records
             )
 
+    def _fuse_match(self, match: GridMatch, time_us: int, records: list[AidRecord]) -> None:
+        if self.grid and match.pose and time_us >= self.grid.due_us and not self.has_lost_attitude:
+            self.ekf.advance(self.imu, time_us)
+            self.grid.fuse(self.ekf, match.pose, self.gnss.is_anchored(time_us), records)
+
+    def _has_poles(self, time_us: int) -> bool:
+        return bool(self.poles and self.poles.is_in_use(time_us))
+
     def _is_held(self, time_us: int) -> bool:
-        """Whether RTK fixes or poles vouch for the motion, against the vehicle's own sensors."""
-        return self.gnss.is_anchored(time_us) or bool(self.poles and self.poles.is_in_use(time_us))
+        """Whether RTK fixes or a map vouch for the motion, against the vehicle's own sensors."""
+        is_matched = bool(self.grid and time_us - self.grid.placed_us <= SECOND_US)
+        return self.gnss.is_anchored(time_us) or self._has_poles(time_us) or is_matched
 
     def _is_imu_in_doubt(self, time_us: int) -> bool:
         """After a gap in its samples, or when the vehicle sides with fixes that slide away."""
@@ -173,6 +187,8 @@ class Track(Struct, kw_only=True):
             self._exclude(*found)
         if self.poles:
             self.poles.step(ekf, self.gnss.is_anchored(time_us))
+        if self.grid:
+            self.grid.step(ekf, self.gnss.is_anchored(time_us), self._has_poles(time_us))
         self.gnss.contest.forget(time_us)
         self._take_stock(time_us)
 
@@ -219,8 +235,11 @@ class Track(Struct, kw_only=True):
             spreads.append((disputed_m, self.raw.source, "the satellites contradict the IMU"))
         if self.poles and self.poles.disputed_m:
             spreads.append((self.poles.disputed_m, "lidar", "poles contradict the position"))
+        if self.grid and (disputed_m := self.grid.disputed_m(time_us)):
+            spreads.append((disputed_m, self.grid.source, "the grid map contradicts the position"))
+        placed_us = self.poles and self.poles.used_us, self.grid and self.grid.placed_us
         for aid in (self.wheels, self.constraints, self.standstill):
-            if time_us in (gnss.fixed_us, self.poles and self.poles.used_us):
+            if time_us == gnss.fixed_us or time_us in placed_us:
                 aid.strayed_m = 0.0
             elif aid.strayed_m and not gnss.refutes(aid, time_us):
                 spreads.append((aid.strayed_m, aid.source, "it contradicts the IMU"))

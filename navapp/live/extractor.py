@@ -1,4 +1,4 @@
-"""Finds each scan's poles off the loop's thread. Their detections come back as inputs."""
+"""Finds each scan's poles and its match off the loop's thread. They come back as an input."""
 
 import threading
 from contextlib import suppress
@@ -9,8 +9,11 @@ from drivers.inputs import Extracted
 from drivers.sources import TimedScan
 from navapp.live.inbox import Inbox
 from navcore import ExtractionSettings, PoleDetections
+from navcore.grid.locator import Locator
+from navcore.grid.tiles import GridMap
 from navcore.lidar.extraction import extract
-from navcore.lidar.prediction import Prediction
+from navcore.lidar.prediction import Outlook, Prediction
+from navcore.measurements import GridMatch
 
 MOST_WAITING = 2
 CLOSING_S = 0.5
@@ -18,14 +21,18 @@ CLOSING_S = 0.5
 
 class Job(NamedTuple):
     scan: TimedScan
-    prediction: Prediction
+    prediction: Prediction | None
+    outlook: Outlook | None
 
 
 class Extractor:
     """Under overload the oldest scan is dropped, since the newest is worth the most."""
 
-    def __init__(self, settings: ExtractionSettings, inbox: Inbox) -> None:
+    def __init__(
+        self, settings: ExtractionSettings, grid_map: GridMap | None, inbox: Inbox
+    ) -> None:
         self._settings, self._inbox = settings, inbox
+        self._locator = grid_map and Locator(grid_map)
         self._jobs: SimpleQueue[Job | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._run, name="extraction", daemon=True)
 
@@ -37,25 +44,43 @@ class Extractor:
         self._jobs.put(None)
         self._thread.join(CLOSING_S)
 
-    def submit(self, scan: TimedScan, prediction: Prediction | None) -> None:
+    def submit(
+        self, scan: TimedScan, prediction: Prediction | None, outlook: Outlook | None
+    ) -> None:
         """Never waits."""
-        if prediction is None:
+        if not (prediction or outlook):
             self._report(PoleDetections(scan.sweep.time_s, ()))
             return
         if self._jobs.qsize() >= MOST_WAITING:
             with suppress(Empty):
                 self._jobs.get_nowait()
                 self._report(dropped="overload", why="scans come faster than they are searched")
-        self._jobs.put(Job(scan, prediction))
+        self._jobs.put(Job(scan, prediction, outlook))
 
     def _run(self) -> None:
         while job := self._jobs.get():
             try:
-                self._report(extract(job.scan.points(), job.prediction, self._settings))
+                self._search(*job)
             except Exception as error:  # the thread must live for the next scan
                 self._report(dropped="driver_fault", why=f"the extraction failed: {error!r}")
 
-    def _report(
-        self, detections: PoleDetections | None = None, dropped: str = "", why: str = ""
+    def _search(
+        self, timed: TimedScan, prediction: Prediction | None, outlook: Outlook | None
     ) -> None:
-        self._inbox.hand_in(Extracted("lidar", self._inbox.now_s(), detections, dropped, why))
+        """Both go in together, so that the filter rolls back once."""
+        scan, locator = timed.points(), self._locator
+        nothing = PoleDetections(scan.time_s, ())
+        detections = extract(scan, prediction, self._settings) if prediction else nothing
+        self._report(detections, locator.locate(scan, outlook) if locator and outlook else None)
+        if locator:
+            locator.load_ahead()
+
+    def _report(
+        self,
+        detections: PoleDetections | None = None,
+        match: GridMatch | None = None,
+        dropped: str = "",
+        why: str = "",
+    ) -> None:
+        now_s = self._inbox.now_s()
+        self._inbox.hand_in(Extracted("lidar", now_s, detections, dropped, why, match))

@@ -137,11 +137,11 @@ class Loop:
 
 
 def _extractor_for(setup: Setup, inbox: Inbox) -> "Extractor | None":
-    if not ((lidar := setup.config.lidar) and lidar.map):
+    if not ((lidar := setup.config.lidar) and lidar.has_map):
         return None
     from navapp.live.extractor import Extractor  # it needs NumPy
 
-    return Extractor(lidar.extraction, inbox)
+    return Extractor(lidar.extraction, setup.config.grid_map(), inbox)
 
 
 @contextmanager

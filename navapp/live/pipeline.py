@@ -32,7 +32,7 @@ from navcore import AidRecord, LidarScan, Solution, Summary
 from navcore.aiding.aid import SECOND_US
 from navcore.gnss.observations import Observations
 from navcore.integrity.sources import SourceWatch
-from navcore.lidar.prediction import Prediction
+from navcore.lidar.prediction import Outlook, Prediction
 from navcore.measurements import Aiding
 from navcore.solution import EventKind
 from navcore.summary import SourceCounts
@@ -45,17 +45,18 @@ _NOTHING = SourceCounts(used=0, rejected=0, skipped=0, dropped=0, dropped_by_cau
 
 
 class Pipeline:
-    """`search` is to find a scan's poles and hand them back as an input, which a recording has."""
+    """`search` is to hand back a scan's poles and its match as an input, which a recording has."""
 
     def __init__(
         self,
         setup: Setup,
         on_record: Callable[[AidRecord], None],
-        search: Callable[[TimedScan, Prediction | None], None] | None = None,
+        search: Callable[[TimedScan, Prediction | None, Outlook | None], None] | None = None,
         on_scan: Callable[[LidarScan], None] | None = None,
     ) -> None:
         config, pole_map = setup.config, setup.pole_map()
-        self._has_map, self._search, self._on_scan = pole_map is not None, search, on_scan
+        self._has_map = pole_map is not None or bool(config.lidar and config.lidar.grid)
+        self._search, self._on_scan = search, on_scan
         self.clock = clock = GpsClock((config.gnss.receiver or ReceiverSettings()).latency_s)
         self.ticker = Ticker(config, clock, on_record, pole_map)
         sensor = Stim300(config.imu.stim300 or Stim300Settings())
@@ -86,6 +87,8 @@ class Pipeline:
             self.sources[item.source].dropped["overflow"] += item.count
             self._herald.notice(item.source, "the loop's queue is full", item.host_s)
         elif isinstance(item, Extracted) and item.detections:
+            if item.match:
+                self._aid(item.match, item.host_s)
             self._aid(item.detections, item.host_s)
         elif isinstance(item, Extracted):
             self.sources[item.source].dropped[item.dropped] += 1
@@ -134,7 +137,10 @@ class Pipeline:
                 if self._on_scan:
                     self._on_scan(output.points())
                 if self._search:
-                    self._search(output, self.ticker.navigator.predict_scan(output.sweep))
+                    navigator, sweep = self.ticker.navigator, output.sweep
+                    self._search(
+                        output, navigator.predict_scan(sweep), navigator.predict_match(sweep)
+                    )
             else:
                 self.heard[output.source] += 1
                 self._aid(output, host_s)

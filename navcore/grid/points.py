@@ -16,7 +16,10 @@ FLOOR_M, CEILING_M = -5.0, 0.3
 
 
 def level_points(scan: LidarScan, knots: Sequence[Knot], range_m: float) -> NDArray[np.float32]:
-    """Rows of east, north and up in the knots' axes, and intensity, which is 0 if there is none."""
+    """Rows of east, north and up in the knots' axes, and intensity, which is 0 if there is none.
+
+    The intensities of each beam are scaled to be, on the ground, like those of the beams beside it.
+    """
     rows = [(knot.offset_s, *np.ravel(knot.rot_level_lidar), *knot.position_m) for knot in knots]
     return levelled(
         np.ascontiguousarray(scan.xyz_m, np.float32),

@@ -1,12 +1,13 @@
 """The filter, with branches that have each left out one source since some time."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import NamedTuple, Self
 
 from cython_ext.filter import Filter
 from cython_ext.imu_buffer import ImuBuffer
+from cython_ext.landmarks import fade
 from cython_ext.scalars import to_microseconds
 from cython_ext.separation import fuse_together, separation
 from cython_ext.tuples import Vector
@@ -226,6 +227,10 @@ class Bank(Filter):
     ) -> None:
         for ekf in self._all():
             Filter.reset(ekf, index, sigma, value, time_constant_s)
+
+    def fade(self, first: int, kept: Sequence[float], sigmas: Sequence[float]) -> None:
+        for ekf in self._all():
+            fade(ekf, first, kept, sigmas)
 
     def pin(self, index: int) -> None:
         for ekf in self._all():

@@ -17,7 +17,8 @@ CARRIED = Hypothesis("carried", 1e-6, is_always_watched=False)  # or skidding
 
 HYPOTHESES = (RECEIVER, WHEELS, CARRIED)
 
-# With a pole map. Slipping wheels draw a branch without poles away just as a wrong pole does.
+# With a map of either kind: one sensor feeds both, so the branch lacks both. Slipping wheels draw
+# it away just as a wrong map does.
 LIDAR = Hypothesis("lidar", 1e-5, is_always_watched=False, can_be_blamed=False)
 WRONG_POLE = Hypothesis("pole", 1e-4, is_always_watched=True, can_be_blamed=False)
 WRONG_PATTERN = WRONG_POLE._replace(name="pattern of poles")

@@ -24,3 +24,21 @@ def solved(covariance: Covariance, vector: Pair) -> Pair:
 def variance_along(covariance: Covariance, along: Pair) -> float:
     (ee, en, nn), (east, north) = covariance, along
     return ee * east * east + 2.0 * en * east * north + nn * north * north
+
+
+def outer(vector: Pair) -> Covariance:
+    east, north = vector
+    return east * east, east * north, north * north
+
+
+def summed(*covariances: Covariance) -> Covariance:
+    ee, en, nn = map(sum, zip(*covariances, strict=True))
+    return ee, en, nn
+
+
+def principal_axes(covariance: Covariance) -> tuple[Pair, Pair]:
+    """The largest sigma and the smallest, and the direction of the largest."""
+    ee, en, nn = covariance
+    long, angle_rad = largest_sigma(covariance), 0.5 * math.atan2(2.0 * en, ee - nn)
+    short = math.sqrt(max(ee + nn - long * long, 0.0))
+    return (long, short), (math.cos(angle_rad), math.sin(angle_rad))

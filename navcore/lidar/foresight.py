@@ -1,4 +1,4 @@
-"""The filter's own motion through a sweep, and where in the scan to look for poles."""
+"""The filter's own motion through a sweep, and where to look for poles or on a grid map."""
 
 import math
 
@@ -13,7 +13,7 @@ from navcore.integrity.hypotheses import WRONG_PATTERN
 from navcore.lidar.constellation import MOST_DOUBT_M
 from navcore.lidar.ellipses import largest_sigma
 from navcore.lidar.pole_map import PoleMap
-from navcore.lidar.prediction import Knot, Poses, Prediction, Sweep, Window
+from navcore.lidar.prediction import Knot, Outlook, Poses, Prediction, Sweep, Window
 from navcore.lidar.rig import Rig
 from navcore.rotations import applied, product
 from navcore.scheduler import Scheduler
@@ -25,12 +25,15 @@ STEPS = 4  # between the knots of a sweep
 REACH_SIGMAS = 5.0
 MARGIN_M = 1.0  # shows what stands beside a pole, and a pole that the gate has lost
 MOST_REACH_M, MOST_WINDOWS = 15.0, 32
+GRID_MARGIN_M = 0.3
+WIDE_REACH_M, WIDE_PERIOD_US = 4.0, SECOND_US // 2  # a wider search costs several scans' time
 
 
 class Foresight:
     def __init__(self, settings: Settings, imu: ImuBuffer, pole_map: PoleMap | None) -> None:
         self._rig, self._imu, self._pole_map = Rig.of(settings.lidar), imu, pole_map
         self._period_us, self._turn_end_us = period_us(settings.rates.lidar_hz), NEVER_US
+        self._grid_turn_end_us = NEVER_US
 
     def poses(self, scheduler: Scheduler, sweep: Sweep) -> Poses | None:
         bank = _bank_before(scheduler, sweep)
@@ -44,6 +47,17 @@ class Foresight:
         self._turn_end_us = end_us
         bank = _bank_before(scheduler, sweep)
         return _predict(bank, self._imu, self._rig, self._pole_map, sweep) if bank else None
+
+    def outlook(self, scheduler: Scheduler, sweep: Sweep) -> Outlook | None:
+        """None over the rate cap, and when the vehicle could be anywhere."""
+        bank = _bank_before(scheduler, sweep)
+        if not (bank and (outlook := _outlook(Filter.copy(bank), self._imu, self._rig, sweep))):
+            return None
+        is_wide = outlook.reach_m > WIDE_REACH_M
+        period_us = max(self._period_us, WIDE_PERIOD_US * is_wide)
+        end_us = turn_end_us(to_microseconds(sweep.time_s), period_us)
+        is_new_turn, self._grid_turn_end_us = end_us != self._grid_turn_end_us, end_us
+        return outlook if is_new_turn else None
 
 
 def _bank_before(scheduler: Scheduler, sweep: Sweep) -> Bank | None:
@@ -68,6 +82,16 @@ def _poses(ekf: Filter, imu: ImuBuffer, rig: Rig, sweep: Sweep) -> Poses:
     _, place = poses[0.0]
     knots = tuple(Knot(at, rot, offset_enu_m(place, p)) for at, (rot, p) in poses.items())
     return Poses(place, knots, ekf.sigma(Index.ATTITUDE + 2))
+
+
+def _outlook(ekf: Filter, imu: ImuBuffer, rig: Rig, sweep: Sweep) -> Outlook | None:
+    place, knots, _ = _poses(ekf, imu, rig, sweep)
+    if not (ekf.is_sound() and (sigma_m := largest_sigma(rig.locate(ekf)[1])) <= MOST_DOUBT_M):
+        return None
+    reach_m, turn_rad = REACH_SIGMAS * sigma_m + GRID_MARGIN_M, rig.heading_sigma_rad(ekf)
+    return Outlook(
+        place, knots, reach_m, REACH_SIGMAS * turn_rad, ekf.corrected_enu_m, ekf.vel_enu_mps
+    )
 
 
 def _predict(

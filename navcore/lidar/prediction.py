@@ -37,6 +37,17 @@ class Poses(NamedTuple):
     heading_sigma_rad: float  # of the IMU
 
 
+class Outlook(NamedTuple):
+    """Where to look for a scan on a grid map."""
+
+    place: Place  # of the LiDAR, at the scan's time
+    knots: tuple[Knot, ...]
+    reach_m: float  # it is no further off than this
+    heading_reach_rad: float
+    corrected_enu_m: Vector  # how far the filter is from dead reckoning
+    vel_enu_mps: Vector
+
+
 class Window(NamedTuple):
     """Where a mapped pole should be."""
 

@@ -47,9 +47,14 @@ class Rig(NamedTuple):
         return self.settings.range_m
 
     def start(self, ekf: Filter) -> None:
+        """Poles and the grid map share these states, so the first to start takes them."""
+        if ekf.slot_index(RIG_KEY) is None:
+            ekf.take_slots(RIG_KEY, [0.0] * State.STATES, [0.0] * State.STATES)
+            self.reset(ekf)
+
+    def reset(self, ekf: Filter) -> None:
         settings = self.settings
         yaw_rad, delay_s = math.radians(settings.mount_sigma_deg), settings.time_sigma_s
-        ekf.take_slots(RIG_KEY, [0.0] * State.STATES, [0.0] * State.STATES)
         for state, sigma, drift in (
             (State.YAW, yaw_rad, YAW_DRIFT_RAD),
             (State.DELAY, delay_s, DELAY_DRIFT_S),
@@ -135,7 +140,7 @@ class Rig(NamedTuple):
 
 
 def index(ekf: Filter, state: int = 0) -> int:
-    """The rig's slots are used with every pole, so they are never the ones to be evicted."""
+    """The rig's slots are used with every pole and match, so they are never evicted."""
     first = ekf.slot_index(RIG_KEY)
     assert first is not None
     return first + state
