@@ -25,14 +25,32 @@ class Job(NamedTuple):
     outlook: Outlook | None
 
 
+class Searcher:
+    def __init__(self, settings: ExtractionSettings, grid_map: GridMap | None) -> None:
+        self._settings, self._locator = settings, grid_map and Locator(grid_map)
+
+    def search(self, job: Job) -> tuple[PoleDetections, GridMatch | None]:
+        """Both go in together, so that the filter rolls back once."""
+        (timed, prediction, outlook), locator = job, self._locator
+        scan = timed.points()
+        return (
+            extract(scan, prediction, self._settings)
+            if prediction
+            else PoleDetections(scan.time_s, ()),
+            locator.locate(scan, outlook) if locator and outlook else None,
+        )
+
+    def prepare(self) -> None:
+        """For the scans to come."""
+        if self._locator:
+            self._locator.load_ahead()
+
+
 class Extractor:
     """Under overload the oldest scan is dropped, since the newest is worth the most."""
 
-    def __init__(
-        self, settings: ExtractionSettings, grid_map: GridMap | None, inbox: Inbox
-    ) -> None:
-        self._settings, self._inbox = settings, inbox
-        self._locator = grid_map and Locator(grid_map)
+    def __init__(self, searcher: Searcher, inbox: Inbox) -> None:
+        self._searcher, self._inbox = searcher, inbox
         self._jobs: SimpleQueue[Job | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._run, name="extraction", daemon=True)
 
@@ -60,20 +78,10 @@ class Extractor:
     def _run(self) -> None:
         while job := self._jobs.get():
             try:
-                self._search(*job)
+                self._report(*self._searcher.search(job))
+                self._searcher.prepare()
             except Exception as error:  # the thread must live for the next scan
                 self._report(dropped="driver_fault", why=f"the extraction failed: {error!r}")
-
-    def _search(
-        self, timed: TimedScan, prediction: Prediction | None, outlook: Outlook | None
-    ) -> None:
-        """Both go in together, so that the filter rolls back once."""
-        scan, locator = timed.points(), self._locator
-        nothing = PoleDetections(scan.time_s, ())
-        detections = extract(scan, prediction, self._settings) if prediction else nothing
-        self._report(detections, locator.locate(scan, outlook) if locator and outlook else None)
-        if locator:
-            locator.load_ahead()
 
     def _report(
         self,

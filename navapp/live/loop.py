@@ -139,9 +139,9 @@ class Loop:
 def _extractor_for(setup: Setup, inbox: Inbox) -> "Extractor | None":
     if not ((lidar := setup.config.lidar) and lidar.has_map):
         return None
-    from navapp.live.extractor import Extractor  # it needs NumPy
+    from navapp.live.extractor import Extractor, Searcher  # they need NumPy
 
-    return Extractor(lidar.extraction, setup.config.grid_map(), inbox)
+    return Extractor(Searcher(lidar.extraction, setup.config.grid_map()), inbox)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 from cython_ext.earth import moved_by
 from cython_ext.sky import Site
 from cython_ext.tuples import Covariance, Pair, Place, Rotation
-from navcore.grid.matcher import Matcher, Prior
+from navcore.grid.matcher import Matcher, Method, Prior
 from navcore.grid.tiles import GridMap
 from navcore.lidar.prediction import Knot, Outlook
 from navcore.measurements import GridMatch, LidarPose, LidarScan, Outcome
@@ -17,13 +17,13 @@ from navcore.rotations import applied, from_angles, product, transposed
 class Locator:
     """It keeps tiles and the histogram filter, so only one thread may use it."""
 
-    def __init__(self, grid_map: GridMap) -> None:
+    def __init__(self, grid_map: GridMap, method: Method | None = None) -> None:
         if not grid_map.origin:
             raise ValueError("a grid map needs an origin to be navigated with")
         lat_deg, lon_deg, height_m = grid_map.origin
         origin = math.radians(lat_deg), math.radians(lon_deg), height_m
         self._origin_m, self._rot_map_ecef = Site(origin).ecef_m, transposed(_rot_ecef_enu(origin))
-        self._matcher = Matcher(grid_map)
+        self._matcher = Matcher(grid_map, method)
         self._course: tuple[Pair, Pair] | None = None  # the latest position and velocity
 
     def locate(self, scan: LidarScan, outlook: Outlook) -> GridMatch:

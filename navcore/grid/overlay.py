@@ -66,14 +66,14 @@ def set_down(patch: Patch, cells: Cells, position_m: Vector) -> Pose | None:
     """On the map's ground, whatever the prior's height, and as bright. None off the map."""
     from_corner_m = np.subtract(position_m[:2], patch.corner_m)
     columns, rows = ((cells[:, :2] + from_corner_m) / patch.cell_m).astype(int).T
-    under = patch.layers[:, rows, columns]
-    is_mapped = under[Layer.INTENSITY_WEIGHT] > 0.0
-    if is_mapped.sum() < max(LEAST_CELLS, LEAST_MAPPED_SHARE * len(cells)):
+    under = patch.layers.reshape(Layer.LAYERS, -1).take(rows * patch.layers.shape[2] + columns, 1)
+    mapped = np.flatnonzero(under[Layer.INTENSITY_WEIGHT])
+    if len(mapped) < max(LEAST_CELLS, LEAST_MAPPED_SHARE * len(cells)):
         return None
-    _, _, up_m, intensity, _ = cells[is_mapped].T
-    brightness = float(intensity.mean())
-    gain = float(under[Layer.INTENSITY, is_mapped].mean()) / brightness if brightness else 0.0
-    height_m = float(np.median(under[Layer.ALTITUDE, is_mapped] - up_m))
+    (_, _, up_m, intensity, _), under = cells.take(mapped, 0).T, under.take(mapped, 1)
+    brightness = float(intensity.sum())
+    gain = float(under[Layer.INTENSITY].sum()) / brightness if brightness else 0.0
+    height_m = float(np.sort(under[Layer.ALTITUDE] - up_m)[len(mapped) // 2])
     pose = Pose(position_m[0], position_m[1], height_m, gain=gain)
     held = EAST, NORTH, ABOUT_EAST, ABOUT_NORTH, ABOUT_UP
     return fitted(patch, cells, pose, (0.0, 1.0), held, 1)

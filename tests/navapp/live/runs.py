@@ -13,7 +13,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from drivers.can.slcan import SlcanDecoder
-from drivers.formats.recording import DBC, LIDAR_METADATA, POLE_MAP, Entry, RecordingWriter
+from drivers.formats.recording import DBC, LIDAR_METADATA, Entry, RecordingWriter
 from drivers.formats.results import RESOLVED_CONFIG_FILE
 from drivers.gnss.configurator import Configurator
 from drivers.gnss.settings import ReceiverSettings
@@ -23,10 +23,9 @@ from hil.emulators.ouster import OusterEmulator
 from hil.emulators.stim300 import Stim300Emulator
 from hil.emulators.ublox import UbloxEmulator
 from navapp.config import Config, GnssConfig, ImuConfig, LidarConfig, WheelConfig, config_text
+from navapp.live.extractor import Job, Searcher
 from navapp.live.pipeline import Pipeline
 from navapp.live.setup import Setup
-from navcore import PoleDetections
-from navcore.lidar.extraction import extract
 from tests.drives import START_S, Run, drive_of
 
 PAUSES_S = {"imu": 0.02, "gnss": 0.002, "wheels": 0.02, "lidar": 0.025}
@@ -203,16 +202,15 @@ def run_live(
     setup = setup or setup_for(drive, streams)
     found = deque()
 
-    def search(scan, prediction):
-        detections = PoleDetections(scan.sweep.time_s, ())
-        if prediction:
-            detections = extract(scan.points(), prediction, setup.config.lidar.extraction)
-        found.append((now_s + EXTRACTION_S, detections))
+    lidar = setup.config.lidar
+    searcher = lidar and lidar.has_map and Searcher(lidar.extraction, setup.config.grid_map())
 
-    pipeline, rate = (
-        Pipeline(setup, lambda record: None, search if POLE_MAP in setup.documents else None),
-        1.0 + 1e-6 * host_ppm,
-    )
+    def search(*job):
+        found.append((now_s + EXTRACTION_S, searcher.search(Job(*job))))
+        searcher.prepare()
+
+    pipeline = Pipeline(setup, lambda record: None, search if searcher else None)
+    rate = 1.0 + 1e-6 * host_ppm
     ticker, news = pipeline.ticker, deque(news)
     unread = {source: deque(messages) for source, messages in streams.items()}
     paused_s = dict.fromkeys(unread, 0.0)
@@ -237,7 +235,8 @@ def run_live(
             take(Timeout("loop", host_s))
             assert ticker.deadline_s > host_s, "the loop would spin"
         elif source == "found":
-            take(Extracted("lidar", host_s, found.popleft()[1]))
+            _, (detections, match) = found.popleft()
+            take(Extracted("lidar", host_s, detections, match=match))
         elif source == "news":
             _, device, event = news.popleft()
             take(News(device, host_s, event, "the port"))

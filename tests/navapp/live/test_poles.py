@@ -14,7 +14,7 @@ from drivers.formats.results import read_summary
 from drivers.inputs import Data, Extracted
 from hil.emulators.ouster import OusterEmulator
 from navapp.live import extractor
-from navapp.live.extractor import MOST_WAITING, Extractor
+from navapp.live.extractor import MOST_WAITING, Extractor, Searcher
 from navapp.live.inbox import Inbox
 from navapp.live.pipeline import Pipeline
 from navapp.live.playback import play_back
@@ -116,11 +116,11 @@ def test_under_overload_the_oldest_scans_are_dropped_and_nothing_waits(monkeypat
         return PoleDetections(time_s, ())
 
     monkeypatch.setattr(extractor, "extract", slow)
-    with Extractor(ExtractionSettings(), inbox) as worker:
-        worker.submit(scan_at(0), PREDICTION)
+    with Extractor(Searcher(ExtractionSettings(), None), inbox) as worker:
+        worker.submit(scan_at(0), PREDICTION, None)
         assert is_stuck.wait(60.0)
         for time_s in range(1, 10):
-            worker.submit(scan_at(time_s), PREDICTION)
+            worker.submit(scan_at(time_s), PREDICTION, None)
         assert {item.dropped for item in extracted(inbox, 9 - MOST_WAITING)} == {"overload"}
         freed.set()
         assert [item.detections.time_s for item in extracted(inbox, 3)] == [0, 8, 9]
@@ -129,9 +129,9 @@ def test_under_overload_the_oldest_scans_are_dropped_and_nothing_waits(monkeypat
 
 def test_a_fault_in_the_extraction_costs_one_scan(monkeypatch):
     monkeypatch.setattr(extractor, "extract", lambda time_s, *_: PoleDetections(1 / time_s, ()))
-    with Extractor(ExtractionSettings(), inbox := Inbox()) as worker:
-        worker.submit(scan_at(0), PREDICTION)
-        worker.submit(scan_at(1), PREDICTION)
+    with Extractor(Searcher(ExtractionSettings(), None), inbox := Inbox()) as worker:
+        worker.submit(scan_at(0), PREDICTION, None)
+        worker.submit(scan_at(1), PREDICTION, None)
         failed, found = extracted(inbox, 2)
     assert (failed.dropped, found.detections.time_s) == ("driver_fault", 1.0)
     assert "ZeroDivisionError" in failed.why
