@@ -36,6 +36,9 @@ from navcore.settings import (
 from navcore.track import Track
 
 ORIGIN = (0.0, 0.0, 0.0)  # the antenna, the LiDAR and the rear axle are taken to be at the IMU
+# A branch strays by less than the covariances say, since the navigator overstates some noise.
+# In the simulator it is 0.92 of that along the track, and 0.70 across.
+GAP_SHARE = 0.8
 MEAN_SIGMAS = math.sqrt(2.0 / math.pi)  # the mean size of a Gaussian error
 
 
@@ -119,7 +122,7 @@ def _covering_m(level_m: float, own_m: float, branch_m: float, k: float) -> floa
 
     That distance is Gaussian, and its variance is the difference of the two variances.
     """
-    gap_m = math.sqrt(max(branch_m**2 - own_m**2, 1e-12))
+    gap_m = GAP_SHARE * math.sqrt(max(branch_m**2 - own_m**2, 1e-12))
     spare = max(level_m - k * branch_m, 0.0) / gap_m
     beyond = MEAN_SIGMAS * math.exp(-0.5 * spare**2) - spare * math.erfc(spare / math.sqrt(2.0))
     return max(level_m, k * branch_m) + gap_m * beyond

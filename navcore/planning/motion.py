@@ -116,7 +116,9 @@ def forward(heading_rad: Array) -> Array:
     return np.column_stack((np.sin(heading_rad), np.cos(heading_rad)))
 
 
-def epochs_of(motion: Motion, origin: Place, start_us: int = 0) -> list[Epoch]:
+def epochs_of(
+    motion: Motion, origin: Place, start_us: int = 0, standing_gear: Direction = Direction.FORWARD
+) -> list[Epoch]:
     """One for the start, which has no samples, and then one for each whole half second."""
     time_us = start_us + STEP_US * np.arange(len(motion.speed_mps))
     ahead = forward(motion.heading_rad)
@@ -141,6 +143,7 @@ def epochs_of(motion: Motion, origin: Place, start_us: int = 0) -> list[Epoch]:
         east_m, north_m, sin, cos, speed_mps, turn_radps = table[step].tolist()
         at_us, swing_mps = start_us + step * STEP_US, half_track_m * turn_radps * (speed_mps > 0.0)
         left_mps, right_mps = abs(speed_mps - swing_mps), abs(speed_mps + swing_mps)
+        gear = Direction.FORWARD if speed_mps else standing_gear
         epochs.append(
             Epoch(
                 at_us,
@@ -148,7 +151,7 @@ def epochs_of(motion: Motion, origin: Place, start_us: int = 0) -> list[Epoch]:
                 moved_by(origin, (east_m, north_m, 0.0)),
                 (speed_mps * sin, speed_mps * cos, 0.0),
                 ((sin, -cos, 0.0), (cos, sin, 0.0), (0.0, 0.0, 1.0)),
-                WheelSpeed(at_us / SECOND_US, None, left_mps, right_mps, Direction.FORWARD),
+                WheelSpeed(at_us / SECOND_US, None, left_mps, right_mps, gear),
             )
         )
     return epochs

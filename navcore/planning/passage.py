@@ -19,7 +19,10 @@ from navcore.settings import RawSettings
 Passage: TypeAlias = list[list[Satellite] | None]
 
 LEAST_SINE = math.sin(math.radians(RawSettings().mask_deg))
-REFRESH_EPOCHS = 20  # of the directions, which move a tenth of a degree in that time
+MASKED_EPOCHS = 20  # between tests of the elevations, which move a tenth of a degree in that time
+# Between new directions. A coarser step would stand out from the multipath, and so would tell float
+# ambiguities more than the satellites' steady motion does.
+TURNED_EPOCHS = 4
 BASE_AGE_S = 0.75  # on average, of a base that sends once a second
 CODES = ("1C", "2C", "7Q")  # that give each system's two frequencies
 BEIDOU_CODES = ("2I", "7I")
@@ -32,8 +35,8 @@ def passage(
 ) -> Passage:
     """`points` is the route's nearest at each epoch. A signal with an echo is not used."""
     place = _place(visibility, departure_s + EPOCH_S * np.arange(len(points)))
-    refreshed = _between(visibility.direction_enu, place[::REFRESH_EPOCHS])
-    is_clear = np.repeat(_is_usable(visibility, sensors, refreshed), REFRESH_EPOCHS, axis=0)
+    coarse = _between(visibility.direction_enu, place[::MASKED_EPOCHS])
+    is_clear = np.repeat(_is_usable(visibility, sensors, coarse), MASKED_EPOCHS, axis=0)
     is_clear, rows = is_clear[: len(points)], np.rint(place).astype(np.intp)
     is_broken, before = np.zeros_like(is_clear), np.append(points[0], points[:-1])
     for row in np.unique(rows):
@@ -45,13 +48,18 @@ def passage(
     was_clear = np.roll(is_clear, 1, axis=0)
     is_new = is_clear & (is_broken | ~was_clear)
     is_new[0] = False  # those of the first point go on from the open sky before it
-    is_due = (is_new | (is_clear != was_clear)).any(axis=1)
-    is_due[::REFRESH_EPOCHS] = True
+    epochs = np.arange(len(points))
+    changed = np.maximum.accumulate(epochs * (is_new | (is_clear != was_clear)).any(axis=1))
+    due = np.flatnonzero((epochs - changed) % TURNED_EPOCHS == 0)
 
-    due = np.flatnonzero(is_due)
-    arcs = np.cumsum(is_new[due], axis=0, dtype=np.intp)
-    directions = refreshed[due // REFRESH_EPOCHS]
-    chosen = _highest_first(visibility.satellites, directions, is_clear[due], arcs, sensors)
+    seen = np.flatnonzero(is_clear.any(axis=0))
+    chosen = _highest_first(
+        [visibility.satellites[column] for column in seen],
+        _between(visibility.direction_enu[:, seen], place[due]),
+        is_clear[due][:, seen],
+        np.cumsum(is_new[due][:, seen], axis=0, dtype=np.intp),
+        sensors,
+    )
     return list(map(dict(zip(due.tolist(), chosen, strict=True)).get, range(len(points))))
 
 

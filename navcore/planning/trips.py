@@ -64,6 +64,12 @@ class Trips:
         return np.asarray(self.is_ok.all(axis=1))
 
     @property
+    def lost_at_m(self) -> list[float | None]:
+        """The point at which each trip first fails, if it does."""
+        firsts_m = self.distance_m[self.is_ok.argmin(axis=1)].tolist()
+        return [None if ok else at_m for ok, at_m in zip(self.is_continuous, firsts_m, strict=True)]
+
+    @property
     def availability(self) -> float:
         """The share of the trips that are continuous."""
         return float(self.is_continuous.mean())
