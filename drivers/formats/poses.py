@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cython_ext.tuples import Rotation, Vector
 from drivers.errors import InputError
 from drivers.formats.table import MAX_LINE_CHARS, MAX_TITLE_LINES
 from drivers.formats.text import open_text
@@ -73,6 +74,13 @@ def read_times(path: Path) -> list[float]:
     return [in_seconds(stamp) for stamp in _numbers(path, rows, [column])[1][:, 0].tolist()]
 
 
+def pose_line(time_s: float, position_m: Vector, rot: Rotation) -> str:
+    """The time reads back as the same number."""
+    numbers = [f"{metres:.4f}" for metres in position_m]
+    numbers += [f"{part:.9f}" for part in _quaternion(np.array(rot))]
+    return f"{time_s!r} {' '.join(numbers)}\n"
+
+
 def in_seconds(stamp: float) -> float:
     """A date in milli-, micro- or nanoseconds is told by its size."""
     for per_second in (1e9, 1e6, 1e3):
@@ -85,6 +93,14 @@ def _matrix(quaternion: Floats) -> Floats:
     x, y, z, w = quaternion
     cross = np.array(((0.0, -z, y), (z, 0.0, -x), (-y, x, 0.0)))
     return np.asarray(np.eye(3) + 2.0 * (w * cross + cross @ cross))
+
+
+def _quaternion(rot: Floats) -> Floats:
+    """The table is 4 q q', and its largest row is the surest."""
+    trace, sines = np.trace(rot), (rot - rot.T)[(2, 0, 1), (1, 2, 0)]
+    table = np.block([[rot + rot.T + (1 - trace) * np.eye(3), sines[:, None]], [sines, 1 + trace]])
+    row = table[table.diagonal().argmax()]
+    return np.asarray(row / math.copysign(np.linalg.norm(row), row[3]))
 
 
 def _read(path: Path) -> tuple[list[list[str]], list[_Row]]:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -49,7 +50,7 @@ def staged_file(path: Path) -> Iterator[TextIO]:
             raise InputError(f"{path}: is a folder or a device. Name a file to write.")
         target = Path(os.path.realpath(path))
         target.parent.mkdir(parents=True, exist_ok=True)
-        stage = target.with_name(f"{_STAGE}-{os.getpid()}")
+        stage = target.with_name(f"{_STAGE}-{os.getpid()}-{zlib.crc32(bytes(target))}")
         try:
             with stage.open("w", encoding="utf-8", newline="") as file:
                 yield file

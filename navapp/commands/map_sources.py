@@ -77,19 +77,11 @@ class Source(NamedTuple):
 
         scans, poses, metadata, time_base, recording, origin = self
         if scans and poses and not recording:
-            refuse_to_overwrite(out, scans, poses, metadata)
+            _refuse_to_overwrite(out, scans, poses, metadata)
             return Survey.of_poses(ScanFiles(scans, poses, metadata, time_base), origin)
         if recording and not (scans or poses or metadata or time_base):
             return _from_trip(recording, origin, out)
         raise InputError("give either --scans and --poses, or --recording without their options.")
-
-
-def refuse_to_overwrite(out: Path, *inputs: Path | None) -> None:
-    if out.suffix.lower() in (".bin", ".pcd"):
-        raise InputError(f"{out}: is named like a scan. Give an --out with another ending.")
-    for path in inputs:
-        if path and path.is_file() and out.is_file() and out.samefile(path):
-            raise InputError(f"{path}: the output would replace it. Give another --out.")
 
 
 def _from_trip(path: Path, origin: tuple[float, float, float] | None, out: Path) -> "Survey":
@@ -98,12 +90,20 @@ def _from_trip(path: Path, origin: tuple[float, float, float] | None, out: Path)
 
     if path.is_dir():
         path /= RECORDING_FILE if (path / RECORDING_FILE).exists() else DRIVE_FILE
-    refuse_to_overwrite(out, path)
+    _refuse_to_overwrite(out, path)
     if is_recording(path):
         return Survey.of_trip(navigate_recording(path, origin), path)
     config = load_drive(path)
     navigated, lidar = navigate_drive(path, config, origin), config.lidar
     names = [part.file for part in (config.imu, config.gnss, config.wheels, lidar) if part]
     names += [lidar.times, lidar.metadata] if lidar else []
-    refuse_to_overwrite(out, *(Path(name) for name in names if name))
+    _refuse_to_overwrite(out, *(Path(name) for name in names if name))
     return Survey.of_trip(navigated, path)
+
+
+def _refuse_to_overwrite(out: Path, *inputs: Path | None) -> None:
+    if out.suffix.lower() in (".bin", ".pcd"):
+        raise InputError(f"{out}: is named like a scan. Give an --out with another ending.")
+    for path in inputs:
+        if path and path.is_file() and out.is_file() and out.samefile(path):
+            raise InputError(f"{path}: the output would replace it. Give another --out.")

@@ -6,9 +6,18 @@ from typing import Any
 import click
 
 from drivers.errors import InputError
-from navapp.commands.map_sources import Source, source_options
-from navapp.commands.options import PATH, json_option, show, warn
+from drivers.ouster.settings import TimeBase
+from navapp.commands.map_sources import (
+    SCANS_HELP,
+    Source,
+    metadata_option,
+    source_options,
+    time_base_option,
+)
+from navapp.commands.options import PATH, Number, json_option, show, warn
 from navapp.progress import progress
+from navcore.grid.locating import REACH_M
+from navcore.grid.matcher import MOST_REACH_M
 from navcore.grid.tiles import Plane
 
 map_argument = click.argument("path", type=PATH, metavar="MAP")
@@ -86,3 +95,47 @@ def picture_command(path: Path, out: Path, layer: str, as_json: bool) -> None:
         f"{drawn.darkest:.2f} to {drawn.brightest:.2f}.\nPicture: {out}"
     )
     show(as_json, drawn, text)
+
+
+@map_group.command("locate")
+@map_argument
+@click.option("--scans", type=PATH, required=True, metavar="DIR|PCAP", help=SCANS_HELP)
+@click.option(
+    "--priors", type=PATH, required=True, metavar="FILE", help="Rough poses, in the TUM format."
+)
+@metadata_option
+@time_base_option
+@click.option(
+    "--reach",
+    "reach_m",
+    type=Number(0.0, MOST_REACH_M, min_open=True),
+    default=REACH_M,
+    show_default=True,
+    metavar="M",
+    help="How far off a prior may be.",
+)
+@click.option(
+    "--out", type=PATH, required=True, metavar="FILE", help="For the poses. A .csv goes beside it."
+)
+@json_option
+def locate_command(
+    path: Path,
+    scans: Path,
+    priors: Path,
+    metadata: Path | None,
+    time_base: TimeBase | None,
+    reach_m: float,
+    out: Path,
+    as_json: bool,
+) -> None:
+    """Find where scans were taken on a grid map, from rough poses."""
+    from drivers.formats.grid_map import open_grid_map
+    from navapp.maps.located import locate_scans
+
+    grid_map = open_grid_map(path)
+    with progress("Locating") as on_scan:
+        survey = Source(scans, priors, metadata, time_base, None, None).survey(out)
+        found = locate_scans(grid_map, survey, reach_m, out, on_scan)
+    warn(survey.warnings)
+    counts = ", ".join(f"{count} {verdict}" for verdict, count in found.verdicts.items() if count)
+    show(as_json, found, f"Scans: {counts}.\nPoses: {found.poses}\nVerdicts: {found.table}")

@@ -1,6 +1,6 @@
 """A recording or a drive folder, navigated again for the poses of its scans.
 
-Any pole map of its own is left out, so that the new one inherits no error from it.
+Any pole or grid map of its own is left out, so that the new one inherits no error from it.
 """
 
 from collections.abc import Iterator
@@ -40,6 +40,7 @@ def navigate_recording(path: Path, origin: Origin | None) -> Navigated:
         raise InputError(
             f"{path}: has no scans. Record with a [lidar] table, and recording.lidar = true."
         )
+    setup = setup._replace(config=_without_grid(setup.config))
     trip = Trip(setup.config.navigator_settings(), origin)
     return Navigated(trip, _played_back(path, setup, trip, warnings), warnings)
 
@@ -48,8 +49,13 @@ def navigate_drive(path: Path, config: Config, origin: Origin | None) -> Navigat
     if not (config.lidar and config.lidar.file):
         raise InputError(f"{path}: has no scans. Name them in lidar.file.")
     files = [*open_files(replace(config, lidar=None)), open_lidar(config.lidar)]
+    config = _without_grid(config)
     trip, warnings = Trip(config.navigator_settings(), origin), list[str]()
     return Navigated(trip, _replayed(files, config, trip, warnings), warnings)
+
+
+def _without_grid(config: Config) -> Config:
+    return replace(config, lidar=config.lidar and replace(config.lidar, grid=None))
 
 
 def _played_back(path: Path, setup: Setup, trip: Trip, warnings: list[str]) -> Iterator[PosedScan]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from drivers.errors import InputError
 from drivers.formats.grid_map import codec
 from drivers.formats.grid_map.index import HEADER_BYTES, Header, Summary, bucket_number
-from drivers.formats.grid_map.layout import INDEX, digest_of, tile_path
+from drivers.formats.grid_map.layout import INDEX, TILES, digest_of, tile_path
 from drivers.geodesy import Origin
 from navcore.grid.tiles import Key, Tile, TileError
 
@@ -35,6 +35,11 @@ class StoredMap:
                 raise ValueError("has been replaced by one with another origin")
             digest = dict(_bucket(file, header, bucket_number(key, header.buckets))).get(key)
         return read_tile(self.folder, key, digest) if digest else None
+
+    def owns(self, path: Path) -> bool:
+        """Whether a file written there would be taken for the index or a tile."""
+        path, folder = (Path(os.path.realpath(each)) for each in (path, self.folder))
+        return path == folder / INDEX or path.parent == folder / TILES
 
     def digests(self) -> dict[Key, bytes]:
         """Of every tile. Raises InputError if any part of the index is damaged."""

@@ -5,15 +5,18 @@ from types import SimpleNamespace
 import numpy as np
 import pymap3d
 import pytest
-from msgspec.structs import replace
+from msgspec.structs import force_setattr, replace
 
 from drivers.formats.pole_map import read_pole_map
 from hil.emulators.ouster import OusterEmulator
+from navapp.config import load_config
+from navapp.maps.navigated import navigate_drive
 from navapp.maps.trip import Trip
 from navcore import AidRecord, Fix, GnssFix, Settings, Solution, Status
 from navcore.lidar.mapping import MappedPole
 from navcore.lidar.prediction import Knot, Poses
 from navcore.measurements import LidarScan
+from navcore.settings import GridSettings
 from navcore.solution import Verdict
 from tests.navapp.live import runs
 
@@ -103,6 +106,12 @@ def test_a_drive_folder_gives_the_street_s_poles(command, street, tmp_path):
     out = tmp_path / "poles.csv"
     outcome = command("map", "poles", "--recording", street.folder, "--out", out, "--json")
     assert_is_of(street, outcome, out)
+
+
+def test_a_drive_s_own_grid_map_is_left_out(street):
+    config = load_config(path := street.folder / "drive.toml")
+    force_setattr(config.lidar, "grid", GridSettings())
+    assert navigate_drive(path, config, None).trip.lidar.grid is None
 
 
 def test_a_recording_gives_them_too(command, street, tmp_path):

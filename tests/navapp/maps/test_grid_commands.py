@@ -3,26 +3,12 @@ import zlib
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 
 from drivers.formats.grid_map import open_grid_map
 from navcore.grid.tiles import CELL_M, TILE_CELLS, Plane
-from tests.drivers.formats.clouds import axes, pcd
-from tests.navcore.grid.rough_ground import assert_is_rounded, drive, reference
+from tests.navcore.grid.rough_ground import assert_is_rounded, drive, reference, saved
 
 ORIGIN = ("--origin", 48.0, 11.0, 500.0)
-
-
-def saved(folder, scans, has_intensity=True):
-    """As the options of `map build`."""
-    (folder / "scans").mkdir(parents=True)
-    rows = []
-    for at, (scan, position_m, rot, _) in enumerate(scans):
-        fields = axes(scan.xyz_m) + [("intensity", scan.intensity)] * has_intensity
-        (folder / f"scans/{at}.pcd").write_bytes(pcd(fields))
-        rows.append((scan.time_s, *position_m, *Rotation.from_matrix(rot).as_quat()))
-    np.savetxt(folder / "poses.tum", rows)
-    return "--scans", folder / "scans", "--poses", folder / "poses.tum"
 
 
 def read_png(path):

@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 from navcore.grid.tiles import CELL_M, TILE_CELLS
 from navcore.lidar.sweep_motion import PosedScan
 from navcore.measurements import LidarScan
+from tests.drivers.formats.clouds import axes, pcd
 
 HEIGHT_M = 1.8  # of the LiDAR
 
@@ -27,6 +28,18 @@ def drive(start_m=(-6.0, -0.5, 0.0), count=6, step_m=0.5, seed=0, **patch):
     """Eastwards. As it stands, it sees a little of each of the four tiles around zero."""
     places_m = np.add(start_m, np.outer(np.arange(count), (step_m, 0, 0)))
     return [scan_at(place_m, seed + at, **patch) for at, place_m in enumerate(places_m)]
+
+
+def saved(folder, scans, has_intensity=True):
+    """As the options of `map build`."""
+    (folder / "scans").mkdir(parents=True)
+    rows = []
+    for at, (scan, position_m, rot, _) in enumerate(scans):
+        fields = axes(scan.xyz_m) + [("intensity", scan.intensity)] * has_intensity
+        (folder / f"scans/{at}.pcd").write_bytes(pcd(fields))
+        rows.append((scan.time_s, *position_m, *Rotation.from_matrix(rot).as_quat()))
+    np.savetxt(folder / "poses.tum", rows)
+    return "--scans", folder / "scans", "--poses", folder / "poses.tum"
 
 
 def reference(scans):
