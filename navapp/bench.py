@@ -15,6 +15,7 @@ import msgspec
 import numpy as np
 
 from drivers.errors import InputError
+from drivers.formats.grid_map import build_grid_map
 from drivers.formats.results import (
     EVENTS_FILE,
     RECORDING_FILE,
@@ -34,7 +35,8 @@ from hil.evaluation import evaluate
 from hil.evaluation.files import read_run
 from hil.faults import Fault
 from hil.faults.files import Injection
-from hil.simulation import Scenario
+from hil.simulation import Drive, Scenario
+from hil.simulation.folder import lidar_table
 from hil.simulation.sky.log import SkyLog
 from hil.simulation.street.changes import changed_s
 from hil.simulation.street.scanner import Scanner
@@ -42,6 +44,7 @@ from navapp.config import Config, config_text
 from navapp.live.backdating import Backdater
 from navapp.live.playback import play_back
 from navapp.live.storage import RUN_FILES, make_room
+from navapp.progress import progress
 from navapp.replay import open_files, replay
 from navapp.report import write_report
 from navcore import GnssFix, ImuSample, WheelSpeed
@@ -49,7 +52,8 @@ from navcore.integrity.limits import limits_for
 from navcore.measurements import Measurement
 
 CONFIG_FILE, LOG_FILE, JUNIT_FILE = "bench-run.toml", "bench-run.log", "junit.xml"
-MAP_FILE = "bench-poles.csv"
+MAP_FILE, GRID_FOLDER = "bench-poles.csv", "bench-grid-map"
+MAP_AHEAD_S = 10.0  # of the route that is mapped beyond the part that is played
 SHORTEST_S = 2.0
 BOX_WAIT_S = 600.0
 
@@ -64,6 +68,7 @@ class Bench(NamedTuple):
     injected: tuple[Fault, ...] = ()  # into the drive as it is played
     lidar: Scanner | None = None  # in the scenario's street
     sky: SkyLog | None = None
+    surveyed: Drive | None = None  # the simulation, if its street has a grid map
 
     @property
     def plays_raw(self) -> bool:
@@ -83,7 +88,9 @@ class Verdict(NamedTuple):
 def run_bench(bench: Bench, folder: Path, shows_navigator: bool = False) -> Verdict:
     """The navigator's status line and events go to the terminal, or else to a log."""
     if not (bench.lidar and bench.plan.lidar):  # then the replay may have no poles either
-        bench = bench._replace(drive=msgspec.structs.replace(bench.drive, lidar=None))
+        bench = bench._replace(
+            drive=msgspec.structs.replace(bench.drive, lidar=None), surveyed=None
+        )
     if not bench.plays_raw:
         bench = bench._replace(drive=_with_fixes(bench), sky=None)
     readings = readings_of(bench)
@@ -91,6 +98,8 @@ def run_bench(bench: Bench, folder: Path, shows_navigator: bool = False) -> Verd
     with Rig(readings, bench.plan, folder) as rig:
         if bench.drive.lidar and bench.drive.lidar.map:
             rig.tables["lidar"]["map"] = _copy_map(Path(bench.drive.lidar.map), folder)
+        if bench.surveyed:
+            rig.tables["lidar"] |= _grid_keys(bench.surveyed, rig.end_s, folder)
         text = config_text(_live_config(bench.drive, rig))
         (folder / CONFIG_FILE).write_text(text, encoding="utf-8")
         gc.freeze()  # a collection over the whole drive would hold up the devices
@@ -156,6 +165,14 @@ def _copy_map(poles: Path, folder: Path) -> str:
     """Beside the configuration, like the other files that a box needs."""
     shutil.copyfile(poles, folder / MAP_FILE)
     return MAP_FILE
+
+
+def _grid_keys(drive: Drive, end_s: float, folder: Path) -> dict[str, object]:
+    """It builds the map there. A drive folder without scans names neither it nor the mounting."""
+    scans = takewhile(lambda posed: posed.scan.time_s <= end_s + MAP_AHEAD_S, drive.survey())
+    with progress("Surveying"):
+        build_grid_map(folder / GRID_FOLDER, scans, drive.scenario.start.origin)
+    return lidar_table(drive.settings.lidar, {"grid": {"map": GRID_FOLDER}})
 
 
 def _live_config(drive: Config, rig: Rig) -> Config:
@@ -264,11 +281,13 @@ def _judge(bench: Bench, rig: Rig, folder: Path, account: dict[str, Any]) -> lis
     rms_m = evaluation.overall.horizontal_rms_m if evaluation else None
     account["horizontal_rms_m"] = rms_m and round(rms_m, 4)
     account["replay_rms_m"] = agreement.rms_m
+    is_upset = bool(upsets_s or bench.surveyed)  # the replay has no scans to match
     return [
         *checks.safety_checks(live, evaluation),
-        *checks.agreement_checks(agreement, is_upset=bool(upsets_s)),
+        *checks.agreement_checks(agreement, is_upset),
         *checks.output_checks(rig, account),
         *checks.device_checks(rig, account),
         *checks.pole_checks(rig, account, expected),
+        *checks.grid_checks(rig, account, live),
         *checks.raw_checks(rig, account, expected),
     ]

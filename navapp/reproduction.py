@@ -33,9 +33,9 @@ def reproduce(runner: Runner, seed: int, folder: Path) -> Path:
 
 
 def _merged(table: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
-    """Settings in [gnss.raw] must not displace its files."""
-    raw = {"raw": table["raw"] | _without_none(keys.get("raw", {}))} if "raw" in table else {}
-    return table | keys | raw
+    """Settings in [gnss.raw] or [lidar.grid] must not displace its files."""
+    inner = {k: v | (keys.get(k) or {}) for k, v in table.items() if k in ("raw", "grid")}
+    return table | keys | inner
 
 
 def _toml(tables: dict[str, Any]) -> str:

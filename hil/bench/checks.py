@@ -21,6 +21,7 @@ REOPENING_S = 3.0
 AGREEING_RMS_M = 0.05
 LEAST_OK_SHARE = 0.5
 SOME_POLES = 50  # sightings; fewer could all fall in the later alignment of a live run
+MATCHING_S = 3.0  # after alignment, for tiles to load and a first match to be trusted
 SHORTEST_UNPLUGGING_S = 0.2
 
 
@@ -64,6 +65,13 @@ def pole_checks(rig: Rig, account: Mapping[str, Any], replayed: Summary) -> Iter
     if rig.plan.box is None and due and due.used >= SOME_POLES and not rig.plan.faults:
         used = account["sources"].get("lidar", {}).get("used", 0)
         yield Check("poles are fused", used > 0, f"{used}, and {due.used} in the files' replay")
+
+
+def grid_checks(rig: Rig, account: Mapping[str, Any], live: Run) -> Iterator[Check]:
+    is_due = "grid" in rig.tables.get("lidar", {}) and rig.plan.box is None and not rig.plan.faults
+    if is_due and (live.ok & (live.time_s <= rig.end_s - MATCHING_S)).any():
+        used = account["sources"].get("grid", {}).get("used", 0)
+        yield Check("grid matches are fused", used > 0, f"{used} scans")
 
 
 def raw_checks(rig: Rig, account: Mapping[str, Any], replayed: Summary) -> Iterator[Check]:

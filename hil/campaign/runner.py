@@ -26,7 +26,7 @@ class Runner:
         try:
             drive = simulate(self.schedule.scenario(seed), seed)
             settings = overridden(drive.settings, self.campaign.settings)
-            navigator = Navigator(settings, pole_map=drive.pole_map)
+            navigator = Navigator(settings, pole_map=drive.pole_map, grid_map=drive.grid_map)
             solutions = list(drive.play(navigator))
             limits, timeline = navigator.finish().limits, self.schedule.case(seed).timeline
             return judge(self._blank(seed), solutions, drive.truth, timeline, limits)

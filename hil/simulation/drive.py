@@ -36,6 +36,7 @@ from navcore.measurements import (
 from navcore.navigator import Navigator
 from navcore.settings import (
     GnssSettings,
+    GridSettings,
     ImuSettings,
     LidarSettings,
     RawSettings,
@@ -173,6 +174,7 @@ def _lidar_settings(scenario: Scenario) -> LidarSettings:
         lever_arm_m=lidar.lever_arm_m,
         mount_deg=lidar.mount_deg,
         survey_sigma_m=street.survey_sigma_m,
+        grid=GridSettings(map_sigma_m=street.grid_map.sigma_m) if street.grid_map else None,
     )
 
 

@@ -49,7 +49,7 @@ def write_drive(drive: Drive, folder: Path, *, packets: bool = False) -> Path:
         tables = _config(drive)
         if drive.lidar and any(parts := Parts.of(drive, packets)):
             write_street(drive, drive.lidar, folder, parts)
-            tables["lidar"] = parts.keys | _lidar_keys(drive.settings.lidar)
+            tables["lidar"] = lidar_table(drive.settings.lidar, parts.keys)
         if drive.sky:
             tables["gnss"]["raw"] = write_sky(drive.sky, folder)
         header = f"# A simulated drive, seed {drive.seed}.\n"
@@ -76,8 +76,12 @@ def _config(drive: Drive) -> dict[str, Any]:
     }
 
 
-def _lidar_keys(known: LidarSettings) -> dict[str, object]:
-    return {key: getattr(known, key) for key in ("lever_arm_m", "mount_deg", "survey_sigma_m")}
+def lidar_table(known: LidarSettings, files: dict[str, Any]) -> dict[str, Any]:
+    """The keys that name its files, and what the user knows of the mounting and the maps."""
+    table = files | {k: getattr(known, k) for k in ("lever_arm_m", "mount_deg", "survey_sigma_m")}
+    if known.grid and "grid" in files:
+        table["grid"] = files["grid"] | {"map_sigma_m": known.grid.map_sigma_m}
+    return table
 
 
 def _imu_table(drive: Drive) -> Table:

@@ -149,7 +149,8 @@ def _bench(
     if loaded is None:
         return bench._replace(injected=faults)
     drive = simulate(loaded, seed)
-    return bench._replace(scenario=loaded, lidar=drive.lidar, sky=drive.sky)
+    surveyed = drive if drive.surveyor else None
+    return bench._replace(scenario=loaded, lidar=drive.lidar, sky=drive.sky, surveyed=surveyed)
 
 
 def _run_bench(bench: "Bench", out: Path) -> "Verdict":
