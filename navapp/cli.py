@@ -15,7 +15,7 @@ MODULES = {
     **dict.fromkeys(("replay", "evaluate", "report", "simulate", "inspect"), "drives"),
     **dict.fromkeys(("campaign", "reproduce"), "campaign"),
     "availability": "availability",
-    "coast": "planning",
+    **dict.fromkeys(("coast", "study"), "planning"),
     "map": "maps",
     "rtk": "rtk",
 }

@@ -19,6 +19,7 @@ from drivers.city.overpasses import antenna_points
 from drivers.city.routes import Line, read_routes
 from drivers.city.survey import CityMap, Lane
 from drivers.formats.orbit_files import OrbitFiles
+from hil.evaluation.arrays import runs
 from navcore.planning.city import City
 from navcore.planning.dilution import available_pct, dilutions
 from navcore.planning.sky import predict_visibility
@@ -76,6 +77,11 @@ def from_streets_m(survey, streets):
     return shapely.distance(lines, antenna_points(survey.route))
 
 
+def print_spreads(label, hdops, points):
+    spreads = (np.percentile(available_pct(hdop)[points], (0, 50, 100)) for hdop in hdops)
+    print(f"{label:<40}" + "".join("{:3.0f} {:3.0f} {:3.0f}   ".format(*each) for each in spreads))
+
+
 def report(buildings, line, orbits, streets, between=()):
     survey, visibility = predict(buildings, line, orbits)
     print(f"\n{line.name}: {survey.route.distance_m[-1]:.0f} m, heights {dict(survey.heights)}")
@@ -93,16 +99,12 @@ def report(buildings, line, orbits, streets, between=()):
     }
     print(f"{'least, median and most %':<40}{'GPS':<14}{'all systems':<14}without the reflected")
     for change, settings in CHANGES.items():
-        shares = list(
-            map(available_pct, dilutions(predict(buildings, line, orbits, **settings)[1]))
-        )
+        changed = dilutions(predict(buildings, line, orbits, **settings)[1])
         for group, points in groups.items():
-            spreads = (
-                "{:.0f} {:.0f} {:.0f}".format(*np.percentile(pct[points], (0, 50, 100)))
-                for pct in shares
-            )
-            label = f"{change}, {points.sum()} {group}"
-            print(f"{label:<40}" + "".join(f"{spread:<14}" for spread in spreads))
+            print_spreads(f"{change}, {points.sum()} {group}", changed, points)
+    for block in runs(groups["block"]):
+        label = f"the block from {10 * block.start} to {10 * block.stop - 10} m"
+        print_spreads(label, dilutions(visibility), block)
     found, expected = against_brute_force(survey, visibility, 3000)
     counts = {r.name.lower(): int((expected == r).sum()) for r in list(Reception)[1:]}
     print(f"Brute force differs on {(found != expected).sum()} of {len(found)} rays: {counts}")

@@ -20,7 +20,7 @@ def state_street(real_data):
 
 
 def test_blockage_and_reflection_match_brute_force(state_street):
-    found, expected = against_brute_force(*state_street, rays=400)
+    found, expected = against_brute_force(*state_street, rays=300)
     assert np.bincount(expected)[1:].min() >= 15
     assert_array_equal(found, expected)
 

@@ -17,6 +17,7 @@ from navapp.planner.tables import (
     PROPOSED,
     all_trips,
     degrees_at,
+    equipment,
     proposed_poles,
     sky_pct,
 )
@@ -56,19 +57,6 @@ def index_page(summaries: Mapping[str, Mapping[str, Any]]) -> bytes:
     listed = table(("Route", "Length", *names, "Poles proposed", "Warnings"), rows, "routes")
     particulars = "For each sensor set, the share of a day's trips that keep continuity."
     return _page(counted(len(summaries), "route"), particulars, [listed])
-
-
-def equipment(sensors: SensorSet) -> str:
-    items = {
-        "GNSS": True,
-        f"{sensors.imu} IMU": sensors.imu,
-        "wheels": sensors.wheels,
-        "constraints": sensors.constraints,
-        f"a stop every {sensors.stop_every_m or 0:g} m": sensors.stop_every_m,
-        f"a pole every {sensors.pole_spacing_m or 0:g} m": sensors.pole_spacing_m,
-        counted(len(sensors.landmarks), "mapped pole"): sensors.landmarks,
-    }
-    return ", ".join(item for item, is_there in items.items() if is_there)
 
 
 def _page(heading: str, particulars: str, content: Iterable[Html]) -> bytes:
@@ -187,8 +175,13 @@ def _remedy(job: Job, found: Assessment, main: str) -> Html:
     failing = table(("Failing stretch", "Trips that fail", "Starts at"), rows, "numbers long")
     poles = note("Poles are of no use to a vehicle without an IMU.")
     if found.placement:
-        placed = zip(*proposed_poles(job.survey, found), strict=True)
-        listed = ((f"{at_m:,.0f} m", place((lat, lon))) for at_m, (lon, lat) in placed)
+        listed = (
+            (
+                f"{pole.distance_m:,.0f} m{', in a building' if pole.in_building else ''}",
+                place((pole.lat_deg, pole.lon_deg)),
+            )
+            for pole in proposed_poles(job.survey, found)
+        )
         poles = table(("Proposed pole", "Latitude, longitude"), listed, "numbers long")
     return section(
         "Where landmarks must go",

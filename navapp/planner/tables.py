@@ -4,16 +4,19 @@ import csv
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from drivers.city.survey import NEAR_M, Survey
 from drivers.gps_time import DAY_S
 from hil.evaluation.arrays import Floats
+from hil.evaluation.text import counted
 from navapp.planner.assessment import Assessment
 from navapp.planner.request import Job
 from navcore.planning.dilution import available_pct
+from navcore.planning.sensors import SensorSet
 from navcore.planning.trips import Stretch, Trips
 from navcore.planning.visibility import Reception
 
@@ -28,6 +31,13 @@ _TRIP_COLUMNS = (
     *("pl_along_m", "pl_cross_m"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+class Pole(NamedTuple):
+    distance_m: float
+    lat_deg: float
+    lon_deg: float
+    in_building: int  # 1 or 0: it is placed by the route alone
 
 
 def write_tables(folder: Path, job: Job, found: Assessment) -> None:
@@ -49,14 +59,10 @@ def write_tables(folder: Path, job: Job, found: Assessment) -> None:
     lines = [_line(survey, stretch) for _, stretch in failing]
     _write_geojson(folder / "stretches.geojson", "LineString", lines, columns, stretches)
 
-    distance_m, places = proposed_poles(survey, found)
-    poles = [
-        (round(at_m, 1), lat, lon) for at_m, (lon, lat) in zip(distance_m, places, strict=True)
-    ]
-    write_csv(folder / "poles.csv", ("distance_m", "lat_deg", "lon_deg"), poles)
-    _write_geojson(
-        folder / "poles.geojson", "Point", places, ["distance_m"], (p[:1] for p in poles)
-    )
+    poles = proposed_poles(survey, found)
+    write_csv(folder / "poles.csv", Pole._fields, poles)
+    places = [[pole.lon_deg, pole.lat_deg] for pole in poles]
+    _write_geojson(folder / "poles.geojson", "Point", places, Pole._fields, poles)
 
 
 def summarise(job: Job, found: Assessment) -> dict[str, Any]:
@@ -74,6 +80,7 @@ def summarise(job: Job, found: Assessment) -> dict[str, Any]:
             "mask_deg": request.mask_deg,
             "speed_mps": request.speed_mps,
             "profile": request.profile,
+            "sensors": {name: equipment(each) for name, each in job.case.sensor_sets.items()},
         },
         "buildings": {
             "within_m": NEAR_M,
@@ -111,13 +118,30 @@ def degrees_at(survey: Survey, distance_m: Floats) -> list[list[float]]:
     return _degrees(survey, np.column_stack(axes_m))
 
 
-def proposed_poles(survey: Survey, found: Assessment) -> tuple[list[float], list[list[float]]]:
-    """Each one's distance along the route, and its longitude and latitude."""
-    poles = np.reshape(found.placement.poles if found.placement else [], (-1, 3))
-    return poles[:, 0].tolist(), _degrees(survey, poles[:, 1:])
+def proposed_poles(survey: Survey, found: Assessment) -> list[Pole]:
+    placed = np.reshape(found.placement.poles if found.placement else [], (-1, 3))
+    grounded = shapely.STRtree([s.area for s in survey.buildings if not s.extent.base_m])
+    indoors, _ = grounded.query(shapely.points(placed[:, 1:]), "within")
+    return [
+        Pole(round(float(placed[n, 0]), 1), lat, lon, int(n in indoors))
+        for n, (lon, lat) in enumerate(_degrees(survey, placed[:, 1:]))
+    ]
 
 
-def time_of_day(time_s: float) -> str:
+def equipment(sensors: SensorSet) -> str:
+    items = {
+        f"GNSS ({sensors.systems})": True,
+        f"{sensors.imu} IMU": sensors.imu,
+        "wheels": sensors.wheels,
+        "constraints": sensors.constraints,
+        f"a stop every {sensors.stop_every_m or 0:g} m": sensors.stop_every_m,
+        f"a pole every {sensors.pole_spacing_m or 0:g} m": sensors.pole_spacing_m,
+        counted(len(sensors.landmarks), "mapped pole"): sensors.landmarks,
+    }
+    return ", ".join(item for item, is_there in items.items() if is_there)
+
+
+def _time_of_day(time_s: float) -> str:
     hours, minutes = divmod(round(time_s % DAY_S / 60.0), 60)
     return f"{hours:02}:{minutes:02}"
 
@@ -145,7 +169,7 @@ def _trip_rows(name: str, trips: Trips) -> Iterator[tuple[object, ...]]:
     for time_s, is_ok, level_m in zip(trips.departure_s, trips.is_ok, trips.level_m, strict=True):
         failure_m = "" if is_ok.all() else float(trips.distance_m[is_ok.argmin()])
         worst_m = level_m.max(axis=0).round(3).tolist()
-        yield name, float(time_s), time_of_day(time_s), int(is_ok.all()), failure_m, *worst_m
+        yield name, float(time_s), _time_of_day(time_s), int(is_ok.all()), failure_m, *worst_m
 
 
 def _degrees(survey: Survey, east_north_m: Floats) -> list[list[float]]:

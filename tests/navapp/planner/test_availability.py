@@ -88,6 +88,7 @@ def test_proposed_poles_mend_the_trips_when_given_back_as_a_map(command, argumen
     assert [trip["departure"] for trip in trips[:96:95]] == ["00:00", "23:45"]
     assert all((t["continuous"] == "1") == (t["first_failure_m"] == "") for t in trips)
     assert len(read_pole_map(out / "poles.geojson")) == first["proposed_poles"] > 0
+    assert {pole["in_building"] for pole in rows(out / "poles.csv")} == {"0"}  # a roof is none
     assert "Where landmarks must go" in Page(out / "report.html").text
 
     again = *arguments, *options, "--sensors", "none", "--poles", out / "poles.csv"
