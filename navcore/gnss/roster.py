@@ -37,9 +37,10 @@ class Member(Struct, frozen=True, gc=False):
 class Roster(Struct):
     room: int  # states that are still free
     members: dict[str, Member] = {}
+    forgotten_us: int = FORGOTTEN_US  # after a satellite was last seen
 
     def copy(self) -> "Roster":
-        return Roster(self.room, self.members.copy())
+        return Roster(self.room, self.members.copy(), self.forgotten_us)
 
     def admit(self, ekf: Bank, epoch: Differences) -> list[Satellite]:
         """The epoch's satellites that now have all their slots, the highest first."""
@@ -56,7 +57,7 @@ class Roster(Struct):
                 parts.add(IONOSPHERE)
             if systems[satellite.name[0]] > 1 and not (member and parts <= member.parts):
                 waiting.append((satellite, frozenset(parts)))
-        for name in [n for n, m in members.items() if time_us - m.seen_us > FORGOTTEN_US]:
+        for name in [n for n, m in members.items() if time_us - m.seen_us > self.forgotten_us]:
             self._free(ekf, name)
         refused = {s.name for s, parts in waiting if not self._make_room_for(ekf, s, parts)}
         return [

@@ -22,6 +22,7 @@ from navcore.planning.quiet import QuietBank
 CODES_COUNT_FROM_M = 0.1  # of sigma. Under it they are fused only when the satellites change
 HELD_VARIANCE = LOOSE_SIGMA**2
 TYPICAL_SIGMAS = 1.0  # by which noise draws the floats toward the second best integers
+NEAR_RISKS = 1e5  # times the allowed risk: a second epoch can bring it down by so much
 RISK_SHARE = 0.2  # the s of the risk's bound, where that is near its limit
 
 
@@ -33,16 +34,12 @@ class TypicalSearch:
     """
 
     def __init__(self, problem: Ambiguities, variances: list[float], most_risk: float) -> None:
-        self._problem, self._variances = problem, variances
-        self._held = sum(map(HELD_VARIANCE.__ge__, variances))  # they come first
+        self.held = sum(map(HELD_VARIANCE.__ge__, variances))  # they come first
+        self.came_near = False  # to validating any others
+        self._problem, self._variances, self._most_risk = problem, variances, most_risk
         # The last integer of a set can be one off at a cost of 1 / its variance, and no more.
         self._most_variance = 0.5 / -math.log(most_risk)
         self._best = self._lost = 0.0
-
-    @property
-    def has_promise(self) -> bool:
-        """Whether any integer that is not held yet could be validated."""
-        return min(self._variances[self._held :], default=math.inf) <= self._most_variance
 
     def sigma_m(self, count: int) -> Vector:
         return self._problem.sigma_m(count)
@@ -53,13 +50,15 @@ class TypicalSearch:
         _, apart = self._problem.search(count)
         if math.isinf(apart):
             return math.inf, math.inf
-        self._best = max(count - self._held, 0)
+        self._best = max(count - self.held, 0)
         self._lost = min(2.0 * TYPICAL_SIGMAS * math.sqrt(apart), apart)
         return self._best, self._best + apart - self._lost
 
     def risk(self) -> float:
         exponent = RISK_SHARE * self._best + (1.0 - RISK_SHARE) * self._lost
-        return self._problem.risk() * math.exp(min(exponent / 2.0, 700.0))
+        risk = self._problem.risk() * math.exp(min(exponent / 2.0, 700.0))
+        self.came_near |= bool(self._best) and risk <= NEAR_RISKS * self._most_risk
+        return risk
 
     def shift_m(self) -> Vector:
         return 0.0, 0.0, 0.0
@@ -76,7 +75,7 @@ class Carrier(Struct):
     unfit: int = 0  # the signals that are never fixed
     is_self_checking: bool = False
     is_validated: bool = False
-    is_settled: bool = False  # no more of their integers can be validated
+    is_settled: bool = False  # no more of their integers will be validated
 
     def copy(self) -> Self:
         return replace(self, rtk=self.rtk.copy(), signals=None)
@@ -129,13 +128,14 @@ class Carrier(Struct):
         problem, risk = self.rtk.resolver.problem, self.rtk.resolver.risk
         variances = problem.pose(signals.epoch, signals.ekf, self.unfit)
         search = TypicalSearch(problem, variances, risk)
-        if self.is_validated and not search.has_promise:
-            return
         fixing = resolve(search, len(variances), risk, signals.floor_m)
         self.is_validated = bool(fixing and fixing.is_validated)
+        held = search.held
         if fixing and fixing.is_validated:
             hold(problem, signals.ekf, variances[: fixing.integers])
-            self.is_settled = fixing.integers == len(variances)
+            held = fixing.integers
+        # Under one sky the floats sharpen slowly, so only a near miss is worth another attempt.
+        self.is_settled = held <= search.held and not search.came_near
 
 
 def _would_show_slips(signals: Signals) -> bool:

@@ -11,6 +11,7 @@ from cython_ext.drifting import drift
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
 from cython_ext.tuples import Pair
+from navcore.aiding.aid import SECOND_US
 from navcore.aiding.poles import Poles
 from navcore.aiding.raw_gnss import RawGnss
 from navcore.alignment import seeding
@@ -39,6 +40,9 @@ ORIGIN = (0.0, 0.0, 0.0)  # the antenna, the LiDAR and the rear axle are taken t
 # A branch strays by less than the covariances say, since the navigator overstates some noise.
 # In the simulator it is 0.92 of that along the track, and 0.70 across.
 GAP_SHARE = 0.8
+# Sooner than in the navigator, which saves an eighth of the time. With an IMU, what is lost with a
+# satellite's code multipath moves 99 % of the levels by under 1 %.
+FORGOTTEN_US = 5 * SECOND_US
 MEAN_SIGMAS = math.sqrt(2.0 / math.pi)  # the mean size of a Gaussian error
 
 
@@ -71,6 +75,7 @@ class Inertial(Struct):
         if sensors.has_lidar:
             track.poles = Poles.started(ekf, settings, PoleMap([], []))
         rtk = RawGnss.started(ekf, settings, POLE_STATES * sensors.has_lidar).rtk
+        rtk.roster.forgotten_us = FORGOTTEN_US
         k = limits_for(settings.integrity).k
         return cls(track, ekf, Carrier(rtk, sensors.baseline_m), sensors.wheels, k)
 
