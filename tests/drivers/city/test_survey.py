@@ -5,6 +5,8 @@ import numpy as np
 import osmium
 import pytest
 import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from drivers.city import maps
 from drivers.city.frame import Frame
@@ -173,6 +175,25 @@ def test_broken_outlines_are_mended_or_left_out_and_named(town):
         "way 1 crosses itself, way 2 is not closed, way 3 lacks some of its nodes"
     )
     assert lost.endswith("way 4 has fewer than three corners, relation 1 lacks some of its ways")
+
+
+SCRIBBLES = st.lists(st.tuples(*[st.sampled_from([-20, -10, 0, 10, 20])] * 2), max_size=7)
+KINDS = st.sampled_from([HOUSE, {"building:part": "yes"}, {"man_made": "bridge"}, ROAD_BRIDGE, {}])
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(st.lists(st.tuples(SCRIBBLES, KINDS), min_size=1, max_size=4), st.booleans())
+def test_any_scribble_gives_sound_solids(tmp_path_factory, ways, is_osm):
+    path = tmp_path_factory.getbasetemp() / "scribble"
+    if is_osm:
+        write_osm(path, [*ways, CORNERS[0]], [(range(1, len(ways) + 1), HOUSE)])
+    else:
+        holed = polygon(*(corners for corners, _ in ways), **HOUSE)
+        drawn = (draw(corners, **tags) for corners, tags in ways for draw in (polygon, line))
+        write_geojson(path, holed, *drawn, polygon(CORNERS[0][0], **HOUSE))
+    found = survey(path, allow_unmapped=True)
+    assert all(solid.area.is_valid for solid in found.buildings + found.overpasses)
+    assert set(roofed_m(found)) <= {70, 80, 90, 100, 110, 120, 130}
 
 
 def test_doubts_about_the_route_say_where(town):
