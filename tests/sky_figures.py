@@ -1,11 +1,10 @@
 """The planner's sky figures for a real street, at crossings and between them.
 
-python -m tests.sky_figures                    State Street, from NAVCORE_DATA
-python -m tests.sky_figures MAP STREET...      named streets of another OpenStreetMap file
+python -m tests.sky_figures DATA                  State Street, from the real recordings
+python -m tests.sky_figures DATA MAP STREET...    named streets of another OpenStreetMap file
 """
 
 import math
-import os
 import sys
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import numpy as np
 import shapely
 
 from drivers.city.features import has
-from drivers.city.heights import Assumptions
+from drivers.city.heights import Assumptions, count, length_m
 from drivers.city.maps import read_features
 from drivers.city.overpasses import antenna_points
 from drivers.city.routes import Line, read_routes
@@ -110,10 +109,16 @@ def report(buildings, line, orbits, streets, between=()):
     print(f"Brute force differs on {(found != expected).sum()} of {len(found)} rays: {counts}")
 
 
-def main(buildings=None, *names):
-    data = Path(os.environ.get("NAVCORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+def main(data, buildings=None, *names):
     orbits, path = OrbitFiles([data / ORBITS]), Path(buildings or data / BUILDINGS)
     streets = streets_of(path)
+    both = (
+        (length_m(tags.get("height")), count(tags.get("building:levels")))
+        for _, tags, _, _ in read_features(path)
+        if has(tags, "building")
+    )
+    storeys_m = [height_m / levels for height_m, levels in both if height_m and levels]
+    print(f"A storey is {np.median(storeys_m):.1f} m at the median of {len(storeys_m)} buildings")
     if not buildings:
         report(path, *read_routes(data / ROUTE), orbits, streets, LOOP)
     for name in names:
@@ -122,4 +127,4 @@ def main(buildings=None, *names):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(Path(sys.argv[1]), *sys.argv[2:])
