@@ -107,9 +107,9 @@ def _scenario(journey: Journey, departure_s: float, nav: str | None) -> Scenario
 
 def _legs(journey: Journey) -> list[Leg]:
     """A new one begins wherever the vehicle starts or stops speeding up, slowing or turning."""
-    speed_mps = journey.motion.speed_mps[::STEPS_AN_EPOCH]
+    speed_mps = journey.motion.speed_mps[::STEPS_AN_EPOCH].round(2)  # or a stop may be a creep
     heading_rad = journey.motion.heading_rad[::STEPS_AN_EPOCH]
-    changes = np.diff(speed_mps.round(2)), np.trunc(np.diff(heading_rad) / TURNING_RAD)
+    changes = np.diff(speed_mps), np.trunc(np.diff(heading_rad) / TURNING_RAD)
     manners = np.sign(changes)
     ends = [0, *1 + np.flatnonzero(np.diff(manners).any(axis=0)), len(speed_mps) - 1]
     return [

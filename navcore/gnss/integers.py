@@ -80,7 +80,7 @@ class Resolver(Struct):
         first = self._attempt(signals, variances, most_risk)
         if first and first.is_fixed:
             return first
-        if young := young_bits(signals):
+        if young := _young(signals):
             mature = self._attempt(signals, self._pose(signals, unfit | young), most_risk)
             if mature and mature.is_fixed:
                 return mature
@@ -131,7 +131,7 @@ def _unfit(signals: Signals) -> int:
     return bits(flags)
 
 
-def young_bits(signals: Signals) -> int:
+def _young(signals: Signals) -> int:
     """The signals whose arcs are much younger than the rest."""
     ages_us = list(map(signals.age_us, range(len(signals.entries))))
     mature_us = min(MATURE_US, max(ages_us, default=0) // 2)

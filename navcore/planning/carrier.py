@@ -6,62 +6,19 @@ from typing import Self
 from msgspec import Struct
 from msgspec.structs import replace
 
-from cython_ext.ambiguities import Ambiguities
 from cython_ext.differences import Kind, Slot
 from cython_ext.forecast import centre
 from cython_ext.screening import screen
-from cython_ext.tuples import Vector
 from navcore.gnss.checks import CHECKED_CYCLES, DECISIVE_NIS, OUTLIER_SIGMAS, check_themselves
 from navcore.gnss.differences import Differences, Satellite
 from navcore.gnss.fixing import LEAST_INTEGERS, resolve
-from navcore.gnss.integers import HELD_SIGMA, LOOSE_SIGMA, NEVER_FIXED, hold
+from navcore.gnss.integers import HELD_SIGMA, NEVER_FIXED, hold
 from navcore.gnss.rtk import Rtk, fuse
 from navcore.gnss.signals import Signals
 from navcore.planning.quiet import QuietBank
+from navcore.planning.typical import TypicalSearch
 
-CODES_COUNT_FROM_M = 0.1  # of sigma. Under it they are fused only when the satellites change
-HELD_VARIANCE = LOOSE_SIGMA**2
-TYPICAL_SIGMAS = 1.0  # by which noise draws the floats toward the second best integers
-NEAR_RISKS = 1e5  # times the allowed risk: a second epoch can bring it down by so much
-RISK_SHARE = 0.2  # the s of the risk's bound, where that is near its limit
-
-
-class TypicalSearch:
-    """Without noise the best norm is 0, and any ratio test passes. This gives the usual norms.
-
-    With noise the best is chi-square, with a degree for each integer that is not yet held. Integers
-    at a squared distance d² from the right ones are worse by d², less 2 d for each sigma of noise.
-    """
-
-    def __init__(self, problem: Ambiguities, variances: list[float], most_risk: float) -> None:
-        self.held = sum(map(HELD_VARIANCE.__ge__, variances))  # they come first
-        self.came_near = False  # to validating any others
-        self._problem, self._variances, self._most_risk = problem, variances, most_risk
-        # The last integer of a set can be one off at a cost of 1 / its variance, and no more.
-        self._most_variance = 0.5 / -math.log(most_risk)
-        self._best = self._lost = 0.0
-
-    def sigma_m(self, count: int) -> Vector:
-        return self._problem.sigma_m(count)
-
-    def search(self, count: int) -> tuple[float, float]:
-        if self._variances[count - 1] > self._most_variance:
-            return math.inf, math.inf
-        _, apart = self._problem.search(count)
-        if math.isinf(apart):
-            return math.inf, math.inf
-        self._best = max(count - self.held, 0)
-        self._lost = min(2.0 * TYPICAL_SIGMAS * math.sqrt(apart), apart)
-        return self._best, self._best + apart - self._lost
-
-    def risk(self) -> float:
-        exponent = RISK_SHARE * self._best + (1.0 - RISK_SHARE) * self._lost
-        risk = self._problem.risk() * math.exp(min(exponent / 2.0, 700.0))
-        self.came_near |= bool(self._best) and risk <= NEAR_RISKS * self._most_risk
-        return risk
-
-    def shift_m(self) -> Vector:
-        return 0.0, 0.0, 0.0
+CODES_COUNT_FROM_M = 0.1  # of sigma. Under it they are fused only with new signals, every 2 s
 
 
 class Carrier(Struct):
@@ -74,7 +31,7 @@ class Carrier(Struct):
     signals: Signals | None = None
     unfit: int = 0  # the signals that are never fixed
     is_self_checking: bool = False
-    is_validated: bool = False
+    is_validated: bool = False  # some of their integers
     is_settled: bool = False  # no more of their integers will be validated
 
     def copy(self) -> Self:
@@ -134,8 +91,9 @@ class Carrier(Struct):
         if fixing and fixing.is_validated:
             hold(problem, signals.ekf, variances[: fixing.integers])
             held = fixing.integers
-        # Under one sky the floats sharpen slowly, so only a near miss is worth another attempt.
-        self.is_settled = held <= search.held and not search.came_near
+        # Under one sky the floats sharpen slowly, so those that are far from it stay so.
+        is_hopeless = min(variances[held:], default=math.inf) > search.most_variance
+        self.is_settled = is_hopeless and held <= search.held
 
 
 def _would_show_slips(signals: Signals) -> bool:

@@ -1,12 +1,10 @@
 """The navigator's own track and aids, given measurements that are just as it predicts."""
 
-import math
 from typing import Self
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from cython_ext import outputs
 from cython_ext.drifting import drift
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
@@ -23,6 +21,7 @@ from navcore.integrity.limits import integer_risk_for, limits_for
 from navcore.lidar.holdings import POLE_STATES
 from navcore.lidar.pole_map import PoleMap
 from navcore.planning.carrier import Carrier
+from navcore.planning.levels import levels_m
 from navcore.planning.motion import EPOCH_US, STEP_S, STEP_US, Epoch
 from navcore.planning.quiet import QuietBank, QuietConstraints, QuietWheels
 from navcore.planning.roadside import Roadside, lidar_settings
@@ -36,14 +35,9 @@ from navcore.settings import (
 )
 from navcore.track import Track
 
-ORIGIN = (0.0, 0.0, 0.0)  # the antenna, the LiDAR and the rear axle are taken to be at the IMU
-# A branch strays by less than the covariances say, since the navigator overstates some noise.
-# In the simulator it is 0.92 of that along the track, and 0.70 across.
-GAP_SHARE = 0.8
-# Sooner than in the navigator, which saves an eighth of the time. With an IMU, what is lost with a
+# Sooner than in the navigator, which saves a tenth of the time. With an IMU, what is lost with a
 # satellite's code multipath moves 99 % of the levels by under 1 %.
 FORGOTTEN_US = 5 * SECOND_US
-MEAN_SIGMAS = math.sqrt(2.0 / math.pi)  # the mean size of a Gaussian error
 
 
 class Inertial(Struct):
@@ -87,7 +81,7 @@ class Inertial(Struct):
     def step(self, epoch: Epoch, satellites: list[Satellite] | None) -> Pair:
         track, ekf, time_us = self.track, self.ekf, epoch.time_us
         ekf.follow(epoch)
-        levels_m = self._levels_m()
+        predicted_m = levels_m(ekf, self.k, track.poles.budget if track.poles else None)
         if is_anchored := self.carrier.update(ekf, satellites):
             track.gnss.fixed_us = time_us
         is_rolling = self.has_wheels and track.wheels.hear(epoch.wheels, time_us)
@@ -105,32 +99,7 @@ class Inertial(Struct):
             track.step(time_us, [])
         elif vehicle.constraints:
             track.constraints.fuse(ekf, is_anchored, [])
-        return levels_m
-
-    def _levels_m(self) -> Pair:
-        """As the publisher finds them, but for the distance to a branch, which is noise."""
-        _, _, _, along_m, cross_m = outputs.pose(self.ekf, ORIGIN)
-        if not (self.ekf.branches and self.track.poles):
-            return self.k * along_m, self.k * cross_m
-        budget = self.track.poles.budget
-        along_level_m, cross_level_m = budget.fault_free_k * along_m, budget.fault_free_k * cross_m
-        for hypothesis, branch, _ in self.ekf.branches:
-            _, _, _, its_along_m, its_cross_m = outputs.pose(branch, ORIGIN)
-            k = budget.k_of(hypothesis)
-            along_level_m = _covering_m(along_level_m, along_m, its_along_m, k)
-            cross_level_m = _covering_m(cross_level_m, cross_m, its_cross_m, k)
-        return along_level_m, cross_level_m
-
-
-def _covering_m(level_m: float, own_m: float, branch_m: float, k: float) -> float:
-    """The mean of the larger of this level and a branch's, which is k sigma plus its distance.
-
-    That distance is Gaussian, and its variance is the difference of the two variances.
-    """
-    gap_m = GAP_SHARE * math.sqrt(max(branch_m**2 - own_m**2, 1e-12))
-    spare = max(level_m - k * branch_m, 0.0) / gap_m
-    beyond = MEAN_SIGMAS * math.exp(-0.5 * spare**2) - spare * math.erfc(spare / math.sqrt(2.0))
-    return max(level_m, k * branch_m) + gap_m * beyond
+        return predicted_m
 
 
 class Alone(Struct):
@@ -157,8 +126,7 @@ class Alone(Struct):
         drift(self.ekf, epoch.time_us, standalone.ACC_NOISE)
         self.ekf.place_at(epoch.time_us, epoch.place, epoch.vel_enu_mps, epoch.rot_enu_flu)
         self.carrier.update(self.ekf, satellites)
-        *_, along_m, cross_m = outputs.pose(self.ekf, ORIGIN)
-        return self.k * along_m, self.k * cross_m
+        return levels_m(self.ekf, self.k)
 
 
 def settings_for(sensors: SensorSet, integrity: IntegritySettings, speed_mps: float) -> Settings:

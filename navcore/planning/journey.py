@@ -90,9 +90,8 @@ class Journey:
             row_m = np.arange(0.0, route.distance_m[-1] + self.range_m, sensors.pole_spacing_m)
             self.landmarks += in_a_row(route, row_m)
         self._aligned = (Inertial if sensors.imu else Alone).at_rest(settings, sensors, rest)
-        if isinstance(self._aligned, Inertial) and sensors.has_lidar:
-            self._aligned.roadside = Roadside(pole_map(route, self.landmarks))
         if isinstance(self._aligned, Inertial):
+            self._aligned.roadside = Roadside(pole_map(route, self.landmarks))
             # What it learns of its own sensors hardly depends on the hour: one sky serves for all.
             skies = sorted((open_sky(visibility, sensors, s) for s in visibility.time_s), key=len)
             self._aligned.carrier.begin(self._aligned.ekf, skies[len(skies) // 2], are_fixed=True)

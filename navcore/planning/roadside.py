@@ -4,8 +4,8 @@ import math
 from typing import TypeAlias
 
 from navcore.aiding.aid import SECOND_US
-from navcore.aiding.gnss import GnssPosition
-from navcore.aiding.poles import IN_VIEW_US, Poles
+from navcore.aiding.gnss import WIDE_SIGMA_M, GnssPosition
+from navcore.aiding.poles import ABEAM_SHARE, IN_VIEW_US, Poles
 from navcore.integrity.bank import Bank
 from navcore.integrity.hypotheses import WRONG_PATTERN, wrong_pole
 from navcore.lidar import suspects
@@ -17,6 +17,7 @@ from navcore.settings import LidarSettings, RateSettings
 
 DETECTION_SIGMA_M = 0.02  # of a pole's centre, as extraction finds it
 RANGE_M = LidarSettings().range_m
+WAITING_M = WIDE_SIGMA_M / math.radians(LidarSettings().bearing_sigma_deg)
 SCANS = RateSettings().lidar_hz * EPOCH_S  # in an epoch, which fuses them as one
 
 Seen: TypeAlias = list[tuple[Pole, Detection, Sighting]]
@@ -41,8 +42,9 @@ class Roadside:
         is_anchored, is_fixed = gnss.is_anchored(time_us), gnss.fixed_us == time_us
         seen = self._in_sight(poles, ekf, epoch)
         known = [] if ekf.oldest(WRONG_PATTERN) else poles.holdings.used_since(time_us - IN_VIEW_US)
-        if new := tuple(detection for pole, detection, _ in seen if pole.number not in known):
-            poles.fuse(ekf, PoleDetections(time_us / SECOND_US, new), is_anchored, [])
+        new = [detection for pole, detection, _ in seen if pole.number not in known]
+        if new and not (is_anchored and all(map(_must_wait, new))):
+            poles.fuse(ekf, PoleDetections(time_us / SECOND_US, tuple(new)), is_anchored, [])
         in_use = poles.holdings.used_since(time_us - IN_VIEW_US)
         for pole, _, sighting in seen:
             if pole.number in in_use:
@@ -66,6 +68,12 @@ class Roadside:
                     along_m, across_m = (sigma_m / math.sqrt(SCANS) for sigma_m in sighting.sigma_m)
                     seen.append((pole, detection, sighting._replace(sigma_m=(along_m, across_m))))
         return seen
+
+
+def _must_wait(detection: Detection) -> bool:
+    """Whether RTK fixes would keep it out, however sharp the position. That spares its tests."""
+    range_m = math.hypot(detection.forward_m, detection.left_m)
+    return range_m > WAITING_M and abs(detection.forward_m) > ABEAM_SHARE * range_m
 
 
 def _fuse(
