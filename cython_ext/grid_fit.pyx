@@ -6,7 +6,7 @@ from libc.string cimport memset
 
 from cython_ext.floats cimport FLOATS, Floats, all_of, total
 from cython_ext.grid_images cimport (
-    ALTITUDE, ALTITUDE_VARIANCE, INTENSITY, INTENSITY_WEIGHT, Cell, Overlay, lay, placed,
+    ALTITUDE, ALTITUDE_VARIANCE, INTENSITY, INTENSITY_VARIANCE, Cell, Overlay, lay, placed,
 )
 from cython_ext.simd cimport wide_void
 from cython_ext.vector cimport Mat, Vec, add, load, rotation, to_python
@@ -130,7 +130,7 @@ cdef inline Py_ssize_t fill(
     cdef Py_ssize_t columns = overlay.columns, plane = overlay.rows * columns, column, row
     cdef float right, up, per_m = overlay.cells_per_m
     cdef const float* at
-    cdef const float* weights
+    cdef const float* spreads
     cdef const Cell* cell
     cdef Vec point
     cdef int lane = 0
@@ -143,8 +143,8 @@ cdef inline Py_ssize_t fill(
         column, row = <Py_ssize_t>(point.x - 0.5), <Py_ssize_t>(point.y - 0.5)
         right, up = point.x - 0.5 - column, point.y - 0.5 - row
         at = overlay.layers + row * columns + column
-        weights = at + <int>INTENSITY_WEIGHT * plane
-        if not min(weights[0], weights[1], weights[columns], weights[columns + 1]) > 0:
+        spreads = at + <int>INTENSITY_VARIANCE * plane
+        if not min(spreads[0], spreads[1], spreads[columns], spreads[columns + 1]) > 0:
             continue
         out.east_m[lane], out.north_m[lane], out.up_m[lane] = cell.east_m, cell.north_m, cell.up_m
         out.intensity.residual[lane] = overlay.gain * cell.intensity - sample(
@@ -157,8 +157,8 @@ cdef inline Py_ssize_t fill(
             at + <int>ALTITUDE_VARIANCE * plane, columns, right, up, 0, NULL, 0
         ))
         # Only the ground's intensity is used: that of a wall depends on where it is seen from.
-        out.intensity.weight[lane] = 0.5 * sample(weights, columns, right, up, 0, NULL, 0) * min(
-            out.altitude.weight[lane] * FLAT_VARIANCE_M2, 1
+        out.intensity.weight[lane] = min(out.altitude.weight[lane] * FLAT_VARIANCE_M2, 1) / (
+            2 * (sample(spreads, columns, right, up, 0, NULL, 0) + overlay.noise_variance)
         )
         lane += 1
     while lane < <int>FLOATS:

@@ -4,7 +4,7 @@ from cython_ext.vector cimport Mat, Vec, apply, from_python, vec
 
 cpdef enum Layer:  # of a patch of the map: [Layer, north, east]
     INTENSITY = 0
-    INTENSITY_WEIGHT = 1  # one over its variance; zero where nothing is known
+    INTENSITY_VARIANCE = 1  # with that of rounding, so it is zero only where nothing is known
     ALTITUDE = 2
     ALTITUDE_VARIANCE = 3
     LAYERS = 4
@@ -22,6 +22,7 @@ cdef struct Overlay:
     Vec position_m  # of the LiDAR, from the patch's corner
     Vec turn_rad  # of the scan, about east, north and up
     double gain  # on its intensities
+    float noise_variance  # that is added to both sides' variances of intensity
 
 
 cdef inline int lay(Overlay* overlay_out, patch, cells, pose) except -1:
@@ -39,6 +40,7 @@ cdef inline int lay(Overlay* overlay_out, patch, cells, pose) except -1:
         pose.east_m - patch.corner_m[0], pose.north_m - patch.corner_m[1], pose.up_m
     )
     overlay_out.turn_rad, overlay_out.gain = from_python(pose.turn_rad), pose.gain
+    overlay_out.noise_variance = pose.noise**2
     return 0
 
 

@@ -79,7 +79,7 @@ cdef void average(
             cell_out += 1
 
 
-def smoothed(const float[:, :, ::1] tile not None, float least_variance):
+def smoothed(const float[:, :, ::1] tile not None):
     if tile.shape[0] != 5:
         raise ValueError("the tile does not have its planes")
     layers = np.zeros((<int>LAYERS, tile.shape[1], tile.shape[2]), np.float32)
@@ -88,13 +88,12 @@ def smoothed(const float[:, :, ::1] tile not None, float least_variance):
     with nogil:
         for row in range(tile.shape[1]):
             for column in range(tile.shape[2]):
-                blend(tile, row, column, least_variance, layers_out)
+                blend(tile, row, column, layers_out)
     return layers
 
 
 cdef inline void blend(
-    const float[:, :, ::1] tile, Py_ssize_t row, Py_ssize_t column, float least_variance,
-    float[:, :, ::1] layers_out,
+    const float[:, :, ::1] tile, Py_ssize_t row, Py_ssize_t column, float[:, :, ::1] layers_out
 ) noexcept nogil:
     """A binomial mean of those of nine cells that have returns. The planes are `Plane`'s."""
     cdef double weight, weights = 0, intensity = 0, intensity_variance = 0, up_m = 0, up_m2 = 0
@@ -113,8 +112,6 @@ cdef inline void blend(
         weight = 1 / weights
         up_m *= weight
         layers_out[<int>INTENSITY, row, column] = intensity * weight
-        layers_out[<int>INTENSITY_WEIGHT, row, column] = weights / (
-            intensity_variance + weights * least_variance
-        )
+        layers_out[<int>INTENSITY_VARIANCE, row, column] = intensity_variance * weight + 1.0 / 12.0
         layers_out[<int>ALTITUDE, row, column] = up_m
         layers_out[<int>ALTITUDE_VARIANCE, row, column] = max(up_m2 * weight - up_m * up_m, 0)

@@ -17,8 +17,9 @@ from hil.geodesy import rot_ecef_enu, to_geodetic
 from hil.simulation.loading import parse_scenario
 from hil.simulation.street.scanner import Scanner
 from navcore.lidar.extraction import _is_no_clutter, _uprights, evidence, extract
-from navcore.lidar.mapping import PosedScan, _prediction, _with_neighbours, find_poles
+from navcore.lidar.mapping import find_poles
 from navcore.lidar.prediction import Knot, Prediction, Window
+from navcore.lidar.sweep_motion import PosedScan, knots_of, with_neighbours
 from navcore.settings import ExtractionSettings
 from tests.navcore.lidar.cylinders import Board, Rig
 
@@ -272,10 +273,10 @@ def study_kitti(data):
 
 def deskewed(scans):
     """A KITTI sweep is clockwise, takes 0.103 s, and faces forward at its pose's time."""
-    for posed, neighbours in _with_neighbours(scans):
+    for posed, neighbours in with_neighbours(scans):
         turns = np.arctan2(posed.scan.xyz_m[:, 1], posed.scan.xyz_m[:, 0]) / (2.0 * np.pi)
         timed = posed._replace(scan=replace(posed.scan, offset_s=-0.103 * turns))
-        yield timed._replace(knots=_prediction(timed, neighbours).knots)
+        yield timed._replace(knots=knots_of(timed, neighbours))
 
 
 def print_residuals(name, scans):

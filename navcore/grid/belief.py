@@ -10,7 +10,7 @@ from navcore.grid.window import Offset, Surface, Window
 
 DRIFT_M = 0.3  # between two scans, as a sigma. It also covers a window's shift within a cell
 SECOND_PEAK_NATS = math.log(2.0)
-BEYOND_REACH_NATS = 3.0  # by which an offset must be better, where the prior rules it out
+BEYOND_REACH_NATS = 6.0  # by which an offset must be better, where the prior rules it out
 
 
 class Belief:

@@ -16,7 +16,7 @@ NEAR_M = 0.75  # of a peak: what the fine window is sure to cover
 LEAST_SIGMA_M = 0.02  # for the cells' size, and the views that differ
 SHARP_M = 0.15  # a larger sigma is mostly the window's, and so is the mean: the prior again
 UNKNOWN_M = 100.0
-PROBE_NATS, PROBE_STEPS, PROBE_SIDE = 3.0, 3, 8
+PROBE_NATS, PROBE_STEPS, PROBE_SIDE = 2.5, 3, 8
 BROAD_POWER = 0.1  # shows which way even a sharp peak is weakest
 
 

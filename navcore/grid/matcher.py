@@ -25,7 +25,7 @@ from navcore.grid.window import POWER, Offset, Window
 from navcore.lidar.prediction import Knot
 from navcore.measurements import LidarScan, Outcome
 
-FEW_CELLS, MANY_CELLS = 2500, 8000  # for the coarse windows, and for the fine one
+FEW_CELLS, MANY_CELLS = 3000, 8000  # for the coarse windows, and for the fine one
 LEAST_REACH_M, MOST_REACH_M = 4.0, 16.0  # the least still finds a map that is shifted
 FINE_SIDE = 16
 HEADING_STEP_RAD, MOST_HEADING_STEPS = math.radians(2.0), 3

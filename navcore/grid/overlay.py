@@ -21,6 +21,9 @@ Way: TypeAlias = tuple[float, ...]  # to change a pose: east, north, up, and the
 
 EAST, NORTH, _, ABOUT_EAST, ABOUT_NORTH, ABOUT_UP = (tuple(way) for way in np.eye(6).tolist())
 RANGE_M = 30.0
+# By how much of the mean intensity two views of a place differ: on a map that has something for
+# this share of the scan's cells. A sparse one is of so few views that it still has their rings.
+MAPPED_SHARES, NOISE_SHARES = (0.8, 0.97), (0.4, 0.2)
 LEAST_CELLS, LEAST_MAPPED_SHARE = 200, 0.25
 
 
@@ -30,6 +33,7 @@ class Pose(NamedTuple):
     up_m: float
     turn_rad: Vector = (0.0, 0.0, 0.0)  # of the scan from its prior, about east, north and up
     gain: float = 1.0  # on its intensities. 0: it has none, or the map has none
+    noise: float = 1.0  # the sigma of an intensity
     slope: Pair = (0.0, 0.0)  # of the ground, east and north
 
     @property
@@ -67,13 +71,15 @@ def set_down(patch: Patch, cells: Cells, position_m: Vector) -> Pose | None:
     from_corner_m = np.subtract(position_m[:2], patch.corner_m)
     columns, rows = ((cells[:, :2] + from_corner_m) / patch.cell_m).astype(int).T
     under = patch.layers.reshape(Layer.LAYERS, -1).take(rows * patch.layers.shape[2] + columns, 1)
-    mapped = np.flatnonzero(under[Layer.INTENSITY_WEIGHT])
+    mapped = np.flatnonzero(under[Layer.INTENSITY_VARIANCE])
     if len(mapped) < max(LEAST_CELLS, LEAST_MAPPED_SHARE * len(cells)):
         return None
     (_, _, up_m, intensity, _), under = cells.take(mapped, 0).T, under.take(mapped, 1)
     brightness = float(intensity.sum())
     gain = float(under[Layer.INTENSITY].sum()) / brightness if brightness else 0.0
     height_m = float(np.sort(under[Layer.ALTITUDE] - up_m)[len(mapped) // 2])
-    pose = Pose(position_m[0], position_m[1], height_m, gain=gain)
+    share = float(np.interp(len(mapped) / len(cells), MAPPED_SHARES, NOISE_SHARES))
+    noise = max(share * gain * brightness / len(mapped), 1.0)
+    pose = Pose(position_m[0], position_m[1], height_m, gain=gain, noise=noise)
     held = EAST, NORTH, ABOUT_EAST, ABOUT_NORTH, ABOUT_UP
     return fitted(patch, cells, pose, (0.0, 1.0), held, 1)

@@ -2,26 +2,25 @@
 
 import math
 from itertools import product
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cython_ext.grid_images import Layer, smoothed
 from cython_ext.tuples import Pair
-from navcore.grid.tiles import CELL_M, TILE_CELLS, TILE_M, GridMap, Key, Plane, TileError
+from navcore.grid.tiles import CELL_M, TILE_CELLS, GridMap, Key, TileError
+
+Layers: TypeAlias = NDArray[np.float32]  # [Layer, north, east]
 
 SLACK_M = 6.0  # that the vehicle drives before the patch is laid anew
 AHEAD_M = 2.0 * SLACK_M
-LEAST_VARIANCE = 1.0  # of an intensity, which comes in whole numbers
-TELLING_RETURNS = 3
 
 
 class Patch(NamedTuple):
-    layers: NDArray[np.float32]  # [Layer, north, east]
+    layers: Layers
     corner_m: Pair
     cell_m: float
-    least_variance: float  # of intensity: what is usual within a cell hereabouts
 
     def coarser(self) -> Self:
         """The layers are smooth, so every other cell can stand for four."""
@@ -36,7 +35,7 @@ class Patches:
     def __init__(self, grid_map: GridMap, reach_m: float) -> None:
         self._map, self._half = grid_map, math.ceil((reach_m + SLACK_M) / CELL_M)
         self._most_tiles = (math.ceil(2 * self._half / TILE_CELLS) + 2) ** 2
-        self._tiles: dict[Key, Patch | None] = {}
+        self._tiles: dict[Key, Layers | None] = {}
         self._centre_m = math.inf, math.inf
         self._troubles: list[str] = []
 
@@ -73,34 +72,28 @@ class Patches:
 
     def _laid(self, centre_m: Pair) -> Patch:
         (east, north), side = self._first_cells(centre_m), 2 * self._half
-        layers, variances = np.zeros((Layer.LAYERS, side, side), np.float32), []
+        layers = np.zeros((Layer.LAYERS, side, side), np.float32)
         for key in self._keys(east, north):
-            if tile := self._tile(key):
+            if (tile := self._tile(key)) is not None:
                 columns, own_columns = _overlap(key[0] * TILE_CELLS - east, side)
                 rows, own_rows = _overlap(key[1] * TILE_CELLS - north, side)
-                layers[:, rows, columns] = tile.layers[:, own_rows, own_columns]
-                variances.append(tile.least_variance)
-        variance = float(np.median(variances or [LEAST_VARIANCE]))
-        return Patch(layers, (east * CELL_M, north * CELL_M), CELL_M, variance)
+                layers[:, rows, columns] = tile[:, own_rows, own_columns]
+        return Patch(layers, (east * CELL_M, north * CELL_M), CELL_M)
 
-    def _tile(self, key: Key) -> Patch | None:
+    def _tile(self, key: Key) -> Layers | None:
         tiles = self._tiles
         tiles[key] = tiles.pop(key) if key in tiles else self._loaded(key)
         if len(tiles) > self._most_tiles:
             del tiles[next(iter(tiles))]
         return tiles[key]
 
-    def _loaded(self, key: Key) -> Patch | None:
+    def _loaded(self, key: Key) -> Layers | None:
         try:
             tile = self._map.tile(key)
         except TileError as error:
             self._troubles.append(str(error))
             return None
-        if tile is None:
-            return None
-        variances = tile[Plane.INTENSITY_VARIANCE][tile[Plane.COUNT] >= TELLING_RETURNS]
-        variance = max(float(np.median(variances)) if variances.size else 0.0, LEAST_VARIANCE)
-        return Patch(smoothed(tile, variance), (key[0] * TILE_M, key[1] * TILE_M), CELL_M, variance)
+        return None if tile is None else smoothed(tile)
 
 
 def _overlap(start: int, side: int) -> tuple[slice, slice]:

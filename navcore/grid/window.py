@@ -16,9 +16,9 @@ Surface: TypeAlias = NDArray[np.float32]  # nats, [north, east], about the middl
 Offset: TypeAlias = tuple[int, int]  # east and north, in cells
 
 # Each pair is of intensity and altitude.
-CAPS = 25.0, 0.5**2  # of one cell's cost, so that what has changed or moves weighs little
-USUAL_COSTS = 3.0, 0.015  # of a cell, in a good match
-USUAL_NATS = 50.0, 20.0  # for that much again. They stand for the paper's alpha and lambda
+CAPS = 50.0, 0.5**2  # of one cell's cost, so that what has changed or moves weighs little
+USUAL_COSTS = 2.0, 0.015  # of a cell, in a good match
+USUAL_NATS = 70.0, 40.0  # for that much again. They stand for the paper's alpha and lambda
 POWER = 2.0  # its beta
 BLOCKS = 8  # across a scan, so each is 7.5 m: about one vehicle, or one crossing
 CONFLICT_NATS = 4.0

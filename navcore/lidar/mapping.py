@@ -10,8 +10,7 @@ from navcore.lidar.prediction import Prediction, Window
 from navcore.lidar.sightings import MappedPole as MappedPole
 from navcore.lidar.sightings import Sightings
 from navcore.lidar.sweep_motion import PosedScan as PosedScan
-from navcore.lidar.sweep_motion import TimedPose, knots_of
-from navcore.lidar.sweep_motion import with_neighbours as _with_neighbours
+from navcore.lidar.sweep_motion import TimedPose, knots_of, with_neighbours
 from navcore.settings import ExtractionSettings
 
 ALL_AROUND = Window(0.0, 0.0, 28.0, None)  # farther off, a pole gets too few beams
@@ -31,7 +30,7 @@ def find_poles(
     # Repetition weeds out clutter here, so each place is tested as in a window of its own.
     settings = replace(settings, false_alarm=settings.false_alarm * ALL_AROUND.reach_m**2)
     sightings = Sightings()
-    for posed, neighbours in _with_neighbours(scans):
+    for posed, neighbours in with_neighbours(scans):
         if prediction := _prediction(posed, neighbours):
             poles = locate_poles(posed.scan, prediction, settings)
             sightings.add(poles, posed.position_m, _skew_m(posed, neighbours))

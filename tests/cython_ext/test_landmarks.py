@@ -87,3 +87,30 @@ def test_the_innovations_are_the_measured_range_and_bearing_less_the_poles(
 def test_states_that_are_not_there_are_refused(ekf):
     with pytest.raises(IndexError):
         landmarks.locate(ekf, (0, 0, 0), (1, 0, 0), RIG)
+
+
+@fewer
+@given(ekf=rigged(), arm_m=vectors(3.0), axis=vectors(1.0), offset_m=vectors(3.0))
+def test_a_match_is_compared_with_the_lidar_at_its_own_time(ekf, arm_m, axis, offset_m):
+    def model(moved):
+        here_m = offset_m - np.subtract(moved.corrected_enu_m, ekf.corrected_enu_m)
+        return landmarks.matched_position(moved, arm_m, RIG, here_m, [(axis, 0.1, {SURVEY: 0.7})])
+
+    axis[2] = 0.0 if axis[2] < 0.0 else axis[2]
+    if not axis[2]:
+        lidar_m, limit_m = mapped_m(ekf, arm_m, np.zeros(3))
+        lidar_m += VALUES[Rig.MAP_SHIFT : Rig.STATES]  # which is the pole map's alone
+        expected_m = (offset_m[:2] - lidar_m) @ axis[:2] - 0.7 * VALUES[Rig.STATES]
+        assert_allclose(model(ekf).innovation, [expected_m], rtol=0, atol=2 * limit_m)
+    numeric = -central_differences(lambda moved: model(moved).innovation, ekf, step=1e-5)
+    assert_allclose(np.array(model(ekf).jacobian)[:, : ekf.size], numeric, rtol=0, atol=1e-6)
+
+
+@given(ekf=rigged(), kept=st.floats(0.0, 1.0))
+def test_fading_is_one_step_of_a_gauss_markov_process(ekf, kept):
+    transition, noise = np.eye(ekf.size), np.zeros(ekf.size)
+    transition[SURVEY, SURVEY], noise[SURVEY] = kept, (1 - kept**2) * 0.3**2
+    expected = transition @ ekf.covariance() @ transition + np.diag(noise)
+    landmarks.fade(ekf, SURVEY, [kept], [0.3])
+    assert_allclose(ekf.covariance(), expected, rtol=1e-12)
+    assert ekf.value(SURVEY) == kept * VALUES[Rig.STATES]

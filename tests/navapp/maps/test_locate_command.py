@@ -120,10 +120,7 @@ def test_a_pose_line_reads_back_at_any_rotation(tmp_path):
     assert (Rotation.from_quat(poses.quaternion) * turns.inv()).magnitude().max() < 1e-8
 
 
-RINGS = pytest.mark.xfail(reason="the beams' unequal intensities draw it to the map's own scan")
-
-
-@pytest.mark.parametrize("number", [1, pytest.param(2, marks=RINGS)])
+@pytest.mark.parametrize("number", [1, 2])
 def test_a_real_scan_is_found_in_utm_on_a_map_of_one_scan(command, real_data, tmp_path, number):
     source = real_data / "lidar/apollo-msf"
     true = np.loadtxt(source / "poses.txt")[:, 1:]
