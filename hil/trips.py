@@ -108,15 +108,15 @@ def _scenario(journey: Journey, departure_s: float, nav: str | None) -> Scenario
 def _legs(journey: Journey) -> list[Leg]:
     """A new one begins wherever the vehicle starts or stops speeding up, slowing or turning."""
     speed_mps = journey.motion.speed_mps[::STEPS_AN_EPOCH].round(2)  # or a stop may be a creep
-    heading_rad = journey.motion.heading_rad[::STEPS_AN_EPOCH]
-    changes = np.diff(speed_mps), np.trunc(np.diff(heading_rad) / TURNING_RAD)
-    manners = np.sign(changes)
+    is_moving = speed_mps[1:] + speed_mps[:-1] > 0.0
+    turns_rad = np.diff(journey.motion.heading_rad[::STEPS_AN_EPOCH]) * is_moving
+    manners = np.sign((np.diff(speed_mps), np.trunc(turns_rad / TURNING_RAD)))
     ends = [0, *1 + np.flatnonzero(np.diff(manners).any(axis=0)), len(speed_mps) - 1]
     return [
         Leg(
             duration_s=float(EPOCH_S * (last - first)),
             speed_mps=float(speed_mps[last]),
-            turn_deg=math.degrees(heading_rad[last] - heading_rad[first]),
+            turn_deg=math.degrees(turns_rad[first:last].sum()),
         )
         for first, last in pairwise(ends)
     ]
