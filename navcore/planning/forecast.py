@@ -36,7 +36,7 @@ from navcore.settings import (
 from navcore.track import Track
 
 # Sooner than in the navigator, which saves a tenth of the time. With an IMU, what is lost with a
-# satellite's code multipath moves 99 % of the levels by under 1 %.
+# satellite's code multipath moves 98 % of the levels by under 1 %.
 FORGOTTEN_US = 5 * SECOND_US
 
 
