@@ -34,6 +34,7 @@ class Estimator(Struct, kw_only=True):
     doubt: str | None = None  # why the aligner is at work
     unfixed_us: int = NEVER_US  # the latest raw epoch of the alignment that was not fixed
     wheels_due_us: int = NEVER_US
+    map_error_m: float = 0.0  # of the grid map, as last known. It outlives a track
 
     def copy(self) -> Self:
         track, reversing, aligner = self.track, self.reversing, self.aligner
@@ -90,6 +91,8 @@ class Estimator(Struct, kw_only=True):
         if not (track := self.track):
             return
         track.step(time_us, records)
+        if track.grid:
+            self.map_error_m = max(track.grid.proven_m, track.grid.doubt_m)
         if not track.ekf.is_sound():
             self.track = None
             self.realign("numerically broken")
@@ -116,5 +119,5 @@ class Estimator(Struct, kw_only=True):
         if self.pole_map is not None and not self.track.poles:
             self.track.poles = Poles.started(self.track.ekf, self.settings, self.pole_map)
         if (grid := self.settings.lidar.grid) and not self.track.grid:
-            self.track.grid = Grid.started(self.track.ekf, self.settings, grid)
+            self.track.grid = Grid.started(self.track.ekf, self.settings, grid, self.map_error_m)
         self.track.ekf.watch(self.imu, self.settings.integrity)

@@ -260,7 +260,9 @@ class Navigator:
 
     def _restart(self, time_us: int) -> None:
         self._scheduler.close()
-        self._scheduler = self._new_scheduler(time_us - self._history_us)
+        self._scheduler = self._new_scheduler(
+            time_us - self._history_us, self._scheduler.estimator.map_error_m
+        )
         self._next_tick_us = time_us + -time_us % self._tick_us
 
     def _tick(self) -> Solution:
@@ -276,8 +278,10 @@ class Navigator:
             track.ekf.advance(self._imu, until_us - until_us % self._tick_us)
         return self._publisher.publish(scheduler.estimator, tick_us)
 
-    def _new_scheduler(self, start_us: int) -> Scheduler:
-        estimator = Estimator(settings=self._settings, imu=self._imu, pole_map=self._pole_map)
+    def _new_scheduler(self, start_us: int, map_error_m: float = 0.0) -> Scheduler:
+        estimator = Estimator(
+            settings=self._settings, imu=self._imu, pole_map=self._pole_map, map_error_m=map_error_m
+        )
         estimator.realign("aligning after a step in time")
         step_us = period_us(self._settings.rates.constraints_hz)
         return Scheduler(estimator, start_us, step_us, self._settle)

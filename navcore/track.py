@@ -13,7 +13,7 @@ from navcore.aiding.constraints import Constraints
 from navcore.aiding.contest import Contest
 from navcore.aiding.gnss import GnssPosition
 from navcore.aiding.gnss_velocity import GnssVelocity
-from navcore.aiding.grid import Grid
+from navcore.aiding.grid import Grid, Others
 from navcore.aiding.poles import Poles
 from navcore.aiding.raw_gnss import RawGnss
 from navcore.aiding.standstill import RATE_WINDOW_US, Standstill, StandstillRate
@@ -132,7 +132,7 @@ class Track(Struct, kw_only=True):
         self._take_stock(time_us)
 
     def _fuse_fix(self, fix: GnssFix, time_us: int, records: list[AidRecord]) -> None:
-        is_backed = self.wheels.is_in_use(time_us)
+        is_backed = self.wheels.is_in_use(time_us) or self._has_grid(time_us)
         if self.gnss.hear(fix, time_us):
             self.ekf.advance(self.imu, time_us)
             if self.gnss.contest.runs and self._is_imu_in_doubt(time_us):
@@ -154,10 +154,21 @@ class Track(Struct, kw_only=True):
     def _has_poles(self, time_us: int) -> bool:
         return bool(self.poles and self.poles.is_in_use(time_us))
 
+    def _has_grid(self, time_us: int) -> bool:
+        return bool(self.grid and self.grid.is_placing(time_us))
+
+    def _beside_grid(self, time_us: int) -> Others:
+        gnss, contest = self.gnss, self.gnss.contest
+        return Others(
+            is_anchored=gnss.is_anchored(time_us),
+            has_poles=self._has_poles(time_us),
+            has_fixes=any(aid and aid.is_in_use(time_us) for aid in (gnss, self.raw)),
+            slid_m=contest.rival_m() if any(run.began_near for run in contest.runs) else 0.0,
+        )
+
     def _is_held(self, time_us: int) -> bool:
         """Whether RTK fixes or a map vouch for the motion, against the vehicle's own sensors."""
-        is_matched = bool(self.grid and time_us - self.grid.placed_us <= SECOND_US)
-        return self.gnss.is_anchored(time_us) or self._has_poles(time_us) or is_matched
+        return self.gnss.is_anchored(time_us) or self._has_poles(time_us) or self._has_grid(time_us)
 
     def _is_imu_in_doubt(self, time_us: int) -> bool:
         """After a gap in its samples, or when the vehicle sides with fixes that slide away."""
@@ -188,7 +199,7 @@ class Track(Struct, kw_only=True):
         if self.poles:
             self.poles.step(ekf, self.gnss.is_anchored(time_us))
         if self.grid:
-            self.grid.step(ekf, self.gnss.is_anchored(time_us), self._has_poles(time_us))
+            self.grid.step(ekf, self._beside_grid(time_us))
         self.gnss.contest.forget(time_us)
         self._take_stock(time_us)
 
@@ -235,7 +246,7 @@ class Track(Struct, kw_only=True):
             spreads.append((disputed_m, self.raw.source, "the satellites contradict the IMU"))
         if self.poles and self.poles.disputed_m:
             spreads.append((self.poles.disputed_m, "lidar", "poles contradict the position"))
-        if self.grid and (disputed_m := self.grid.disputed_m(time_us)):
+        if self.grid and (disputed_m := self.grid.disputed_m):
             spreads.append((disputed_m, self.grid.source, "the grid map contradicts the position"))
         placed_us = self.poles and self.poles.used_us, self.grid and self.grid.placed_us
         for aid in (self.wheels, self.constraints, self.standstill):
@@ -248,7 +259,7 @@ class Track(Struct, kw_only=True):
 
     def _stand(self, time_us: int, records: list[AidRecord]) -> None:
         start_us, rate = time_us - RATE_WINDOW_US, self.standstill_rate
-        if not self.standstill.fuse(self.ekf, self.gnss.is_anchored(time_us), records):
+        if not self.standstill.fuse(self.ekf, self._is_held(time_us), records):
             self.stop.interrupt(self.ekf)
         elif time_us >= rate.due_us and start_us >= self.stop.steady_since_us:
             rate.fuse(self.ekf, ImuWindow.of(self.imu, start_us, time_us), records)

@@ -17,7 +17,7 @@ from navapp.commands.map_sources import (
 from navapp.commands.options import PATH, Number, json_option, show, warn
 from navapp.progress import progress
 from navcore.grid.locating import REACH_M
-from navcore.grid.matcher import MOST_REACH_M
+from navcore.grid.matcher import MOST_SEARCH_M
 from navcore.grid.tiles import Plane
 
 map_argument = click.argument("path", type=PATH, metavar="MAP")
@@ -108,7 +108,7 @@ def picture_command(path: Path, out: Path, layer: str, as_json: bool) -> None:
 @click.option(
     "--reach",
     "reach_m",
-    type=Number(0.0, MOST_REACH_M, min_open=True),
+    type=Number(0.0, MOST_SEARCH_M, min_open=True),
     default=REACH_M,
     show_default=True,
     metavar="M",

@@ -26,7 +26,7 @@ from navcore.lidar.prediction import Knot
 from navcore.measurements import LidarScan, Outcome
 
 FEW_CELLS, MANY_CELLS = 3000, 8000  # for the coarse windows, and for the fine one
-LEAST_REACH_M, MOST_REACH_M = 4.0, 16.0  # the least still finds a map that is shifted
+SEARCH_M, MOST_SEARCH_M = 4.0, 24.0
 FINE_SIDE = 16
 HEADING_STEP_RAD, MOST_HEADING_STEPS = math.radians(2.0), 3
 ROUGH_STEPS, FINAL_STEPS = 8, 4
@@ -45,6 +45,7 @@ class Prior(NamedTuple):
     reach_m: float  # it is no further off than this
     heading_reach_rad: float
     corrected_m: Pair | None = None  # from dead reckoning; None: unrelated to the prior before
+    search_m: float = SEARCH_M  # even beyond the reach, to find a map that is shifted
 
 
 class Match(NamedTuple):
@@ -56,7 +57,7 @@ class Match(NamedTuple):
 
 class Matcher:
     def __init__(self, grid_map: GridMap, method: Method | None = None) -> None:
-        self.patches = Patches(grid_map, RANGE_M + LEAST_REACH_M)
+        self.patches = Patches(grid_map, RANGE_M + SEARCH_M)
         self._method, self._belief = method or Method(), Belief()
         self._held: tuple[Way, ...] = () if self._method.finds_heading else (ABOUT_UP,)
 
@@ -101,7 +102,7 @@ class Matcher:
         self, patch: Patch, cells: Cells, start: Pose, prior: Prior, weight: float | None
     ) -> Window:
         """At the heading that fits best, of those within reach."""
-        reach_m = min(max(prior.reach_m, LEAST_REACH_M), MOST_REACH_M)
+        reach_m = min(max(prior.reach_m, prior.search_m), MOST_SEARCH_M)
         side = 8 * math.ceil(2.0 * reach_m / patch.cell_m / 8)
         steps = int(min(prior.heading_reach_rad / HEADING_STEP_RAD, MOST_HEADING_STEPS))
         turns = range(-steps, steps + 1) if self._method.finds_heading else (0,)

@@ -69,7 +69,8 @@ def thinned(cells: Cells, most: int) -> Cells:
 def set_down(patch: Patch, cells: Cells, position_m: Vector) -> Pose | None:
     """On the map's ground, whatever the prior's height, and as bright. None off the map."""
     from_corner_m = np.subtract(position_m[:2], patch.corner_m)
-    columns, rows = ((cells[:, :2] + from_corner_m) / patch.cell_m).astype(int).T
+    places = ((cells[:, :2] + from_corner_m) / patch.cell_m).astype(int)
+    columns, rows = places.clip(0, patch.layers.shape[1] - 1).T
     under = patch.layers.reshape(Layer.LAYERS, -1).take(rows * patch.layers.shape[2] + columns, 1)
     mapped = np.flatnonzero(under[Layer.INTENSITY_VARIANCE])
     if len(mapped) < max(LEAST_CELLS, LEAST_MAPPED_SHARE * len(cells)):

@@ -7,7 +7,7 @@ from cython_ext.earth import offset_enu_m
 from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.tuples import Pair, Place
-from navcore.aiding.aid import SECOND_US
+from navcore.aiding.aid import NEVER_US, SECOND_US
 from navcore.grid.errors import Sighting
 
 CONFIRMING_MATCHES, CONFIRMING_M = 5, 15.0  # so that they are not all of one view
@@ -61,7 +61,11 @@ class Disagreement(NamedTuple):
     miss_m: Pair = (0.0, 0.0)
     matches: int = 0  # for it, less those against
     is_firm: bool = False
-    is_vouched: bool = False  # another absolute source sides with the filter
+    vouched_us: int = NEVER_US  # when RTK fixes or poles last sided with the filter
+
+    @property
+    def size_m(self) -> float:
+        return math.hypot(*self.miss_m)
 
     def weighed(self, sighting: Sighting, passes_gate: bool, is_anchored: bool) -> Self | None:
         """None once it has been denied as often as it was seen."""
@@ -75,6 +79,6 @@ class Disagreement(NamedTuple):
             )
         gap_m, own_gap_m = sighting.gap_m(self.miss_m), sighting.gap_m((0.0, 0.0))
         is_plain = is_anchored and gap_m > max(3.0 * own_gap_m, HARMLESS_M)
-        if evidence <= -DECISIVE or is_plain or math.hypot(*self.miss_m) <= HARMLESS_M:
+        if evidence <= -DECISIVE or is_plain or self.size_m <= HARMLESS_M:
             return self._replace(matches=self.matches - 1) if self.matches > 1 else None
         return self

@@ -25,7 +25,7 @@ STEPS = 4  # between the knots of a sweep
 REACH_SIGMAS = 5.0
 MARGIN_M = 1.0  # shows what stands beside a pole, and a pole that the gate has lost
 MOST_REACH_M, MOST_WINDOWS = 15.0, 32
-GRID_MARGIN_M = 0.3
+GRID_MARGIN_M, MOST_GRID_SIGMA_M = 0.3, 6.0  # the widest search spans four of those
 WIDE_REACH_M, WIDE_PERIOD_US = 4.0, SECOND_US // 2  # a wider search costs several scans' time
 
 
@@ -86,7 +86,7 @@ def _poses(ekf: Filter, imu: ImuBuffer, rig: Rig, sweep: Sweep) -> Poses:
 
 def _outlook(ekf: Filter, imu: ImuBuffer, rig: Rig, sweep: Sweep) -> Outlook | None:
     place, knots, _ = _poses(ekf, imu, rig, sweep)
-    if not (ekf.is_sound() and (sigma_m := largest_sigma(rig.locate(ekf)[1])) <= MOST_DOUBT_M):
+    if not (ekf.is_sound() and (sigma_m := largest_sigma(rig.locate(ekf)[1])) <= MOST_GRID_SIGMA_M):
         return None
     reach_m, turn_rad = REACH_SIGMAS * sigma_m + GRID_MARGIN_M, rig.heading_sigma_rad(ekf)
     return Outlook(
