@@ -28,8 +28,8 @@ def state_street_s(data: Path) -> tuple[float, float]:
     return seconds(data, data / BUILDINGS, data / ROUTE)
 
 
-def cpu_s_per_km(data: Path) -> list[float]:
-    """For each length of a made-up avenue whose city grows with it: one set, and its poles."""
+def cpu_s_per_km(data: Path, sensors: str) -> list[float]:
+    """For each length of a made-up avenue whose city grows with it, with one sensor set."""
     costs = []
     for length_m in LENGTHS_M:
         blocks = [
@@ -40,5 +40,5 @@ def cpu_s_per_km(data: Path) -> list[float]:
         with TemporaryDirectory() as scratch:
             buildings = write_geojson(Path(scratch, "city"), *blocks)
             route = write_geojson(Path(scratch, "route"), line([(0, 0), (0, length_m)]))
-            costs.append(seconds(data, buildings, route, "--sensors", "wheels")[1] * 1e3 / length_m)
+            costs.append(seconds(data, buildings, route, "--sensors", sensors)[1] * 1e3 / length_m)
     return costs
