@@ -5,7 +5,7 @@ pole that comes into view alone lowers nothing.
 """
 
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -50,33 +50,37 @@ def place_poles(
 ) -> Placement:
     """`before` is the trips as they are, and `run` may give them for other sensors more quickly.
 
-    The poles are placed for the worst few trips. Any that then fail join those, for another round.
+    The poles are placed for the worst few trips, and all are run. Any that then fail get more.
     """
-    if before.is_continuous.all():
-        return Placement([], before)
     run = run or partial(
         run_trips, route, visibility, speed_mps=speed_mps, profile=profile,
         departures_s=before.departure_s,
     )  # fmt: skip
-    journey = Journey(route, visibility, replace(sensors, lidar=True), speed_mps, profile)
-    worst = _worst(before)
+    poles: list[PlacedPole] = []
+    trips = before
     for _ in range(MOST_ROUNDS):
-        sites_m = np.repeat(_sites_m(journey, before, worst), 2)
-        added = in_a_row(route, sites_m)
-        trips = run(replace(sensors, landmarks=sensors.landmarks + added))
-        if trips.is_continuous.all() or not trips.is_continuous[worst].all():
+        if trips.is_continuous.all():
             break
-        worst += _worst(trips)
-    poles = zip(sites_m.tolist(), added, strict=True)
-    return Placement([PlacedPole(at_m, *pole[:2]) for at_m, pole in poles], trips)
+        journey = Journey(route, visibility, replace(sensors, lidar=True), speed_mps, profile)
+        worst = _worst(trips)
+        sites_m = np.repeat(_sites_m(journey, trips, worst), 2)
+        added = in_a_row(route, sites_m)
+        poles += (PlacedPole(m, *pole[:2]) for m, pole in zip(sites_m.tolist(), added, strict=True))
+        # Those of the rounds before stay, so that the trips that they mended need no more.
+        sensors = replace(sensors, landmarks=sensors.landmarks + added)
+        trips = run(sensors)
+        if not trips.is_continuous[worst].all():
+            break
+    return Placement(sorted(poles), trips)
 
 
 def _worst(trips: Trips) -> list[int]:
-    """Those that are the worst at the most failing points."""
+    """Those that are the worst at the most failing points, and then that fail at the most."""
     points = np.flatnonzero(~trips.is_ok.all(axis=0))
     begins = np.diff(points, prepend=-2) > 1  # a stretch
     worst = np.repeat(trips.load.argmax(axis=0)[points], np.where(begins, FIRST_POINT_WEIGHT, 1))
-    return [trip for trip, _ in Counter(worst.tolist()).most_common(DESIGN_TRIPS)]
+    votes = np.bincount(worst, minlength=len(trips.load)) + (~trips.is_ok).mean(axis=1)
+    return [trip for trip in np.argsort(-votes)[:DESIGN_TRIPS].tolist() if votes[trip]]
 
 
 def _sites_m(journey: Journey, before: Trips, trips: list[int]) -> list[float]:

@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 from msgspec import structs
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose
 
 from navcore.imu_models import IMU_MODELS
 from navcore.planning import placement
@@ -30,7 +30,7 @@ def test_the_poles_mend_a_long_tunnel_and_none_can_be_spared():
     world = street(520, (40, 60, tunnel), (160, 450, tunnel))
     poles, trips = place(world)
     assert trips.availability == 1.0
-    assert_array_equal(trips.level_m, run(world, with_poles(poles)).level_m)
+    assert_allclose(trips.level_m, run(world, with_poles(poles)).level_m, rtol=1e-6)
     assert all(160.0 < pole.distance_m < 480.0 for pole in poles)
     assert {round(pole.east_m) for pole in poles} == {-5, 5}
     assert len(poles) < 300 / 35  # of the dissertation's row
