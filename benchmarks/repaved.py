@@ -2,7 +2,7 @@
 
 Each method is run twice: alone, from priors off by up to 1 m and 1 degree, and as in the paper, in
 the navigator with the IMU. Only the changed stretch counts. It exits with 1 if the adaptive
-method is ever 0.3 m wrong there.
+method is 0.3 m wrong there in a match, or while the status is ok.
 """
 
 import math
@@ -76,16 +76,16 @@ def main() -> int:
             f"{name:<18}{rms(miss_m):9.3f}{miss_m.max():9.3f}{np.mean(miss_m < WITHIN_M):8.1%}"
             f"{is_matched.mean():10.1%}{rms(stood_m):11.3f}{stood_m.max():9.3f}"
         )
-    print(f"{'with the IMU':<18}      RMS    worst   along  across  within      ok  hazardous")
+    print(f"{'with the IMU':<18}      RMS    worst   along  across  within      ok  worst ok")
     for name, parts in epochs.items():
         along_m, cross_m, is_ok = np.concatenate(parts).T
         miss_m = np.hypot(along_m, cross_m)
         print(
             f"{name:<18}{rms(miss_m):9.3f}{miss_m.max():9.3f}{rms(along_m):8.3f}{rms(cross_m):8.3f}"
             f"{np.mean(miss_m < WITHIN_M):8.1%}{is_ok.mean():8.1%}"
-            f"{np.count_nonzero(is_ok * (miss_m > 0.5)):11}"
+            f"{(is_ok * miss_m).max():10.3f}"
         )
-    return 0 if max(stood_m.max(), miss_m.max()) < WITHIN_M else 1  # the last is the adaptive one
+    return 0 if max(*stood_m, *(is_ok * miss_m)) < WITHIN_M else 1  # the last method is adaptive
 
 
 if __name__ == "__main__":

@@ -3,19 +3,19 @@
 cdef extern from *:
     """
     typedef float navcore_floats __attribute__((vector_size(32), aligned(4), may_alias));
-    typedef int navcore_masks __attribute__((vector_size(32)));
     #define NAVCORE_ALL(x) ((float)(x) - (navcore_floats){0})
     #define NAVCORE_COUNTING() ((navcore_floats){0, 1, 2, 3, 4, 5, 6, 7})
-    #define NAVCORE_IF_LESS(a, b, yes, no) ({ \\
-        navcore_masks is_less = (a) < (b); \\
-        (navcore_floats)((is_less & (navcore_masks)(yes)) | (~is_less & (navcore_masks)(no))); })
+    #define NAVCORE_LEAST(a, b) ({ \\
+        navcore_floats first = (a), second = (b), less; \\
+        for (int k = 0; k < 8; k++) less[k] = first[k] < second[k] ? first[k] : second[k]; \\
+        less; })
     #define NAVCORE_TOTAL(v) \\
         ((((v)[0] + (v)[4]) + ((v)[1] + (v)[5])) + (((v)[2] + (v)[6]) + ((v)[3] + (v)[7])))
     """
     ctypedef float Floats "navcore_floats"
     Floats all_of "NAVCORE_ALL" (float value) noexcept nogil
     Floats counting "NAVCORE_COUNTING" () noexcept nogil
-    Floats if_less "NAVCORE_IF_LESS" (Floats a, Floats b, Floats yes, Floats no) noexcept nogil
+    Floats least "NAVCORE_LEAST" (Floats a, Floats b) noexcept nogil
     float total "NAVCORE_TOTAL" (Floats values) noexcept nogil
 
 cdef enum:

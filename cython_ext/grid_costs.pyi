@@ -34,12 +34,13 @@ def costs(
     cells: NDArray[np.float32],
     pose: Pose,
     side: int,
-    caps: Pair,
+    caps: tuple[float, float, float, float],
     blocks: int,
     range_m: float,
 ) -> NDArray[np.float32]:
     """[block, cue, north, east], with the pose itself at side // 2. The side is a multiple of 8.
 
-    The cues are intensity and altitude, and `caps` bound one cell's cost in each. The blocks are
-    squares of the scan, `blocks` each way out to the range. Offsets follow the pose's slope.
+    The cues are intensity and altitude, and the first two `caps` bound one cell's cost in each.
+    Altitude's counts again up to the third, times the fourth. The blocks are squares of the scan,
+    `blocks` each way out to the range. Offsets follow the pose's slope.
     """

@@ -1,7 +1,7 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
 """Wan's equations 6 and 7: a scan's squared differences from the map, at each of many offsets."""
 
-from cython_ext.floats cimport FLOATS, Floats, all_of, counting, if_less, total
+from cython_ext.floats cimport FLOATS, Floats, all_of, counting, least, total
 from cython_ext.grid_images cimport (
     ALTITUDE, INTENSITY, INTENSITY_VARIANCE, Cell, Overlay, lay, placed,
 )
@@ -16,7 +16,7 @@ cdef float PRIOR_SHARE = 0.02  # of a block, that is taken to fare just as its m
 cdef struct Window:
     Py_ssize_t side  # in offsets
     float rise_east_m, rise_north_m  # of the ground, from one offset to the next
-    float intensity_cap, altitude_cap_m2
+    float intensity_cap, altitude_cap_m2, kerb_m2, kerb_weight
     int blocks  # along each side of the scan
     float blocks_per_m
     Floats* sums  # [block, cue, offset north, offset east]
@@ -38,7 +38,7 @@ def costs(patch, cells, pose, Py_ssize_t side, caps, int blocks, float range_m):
     cdef Window window = Window(
         side,
         pose.slope[0] * patch.cell_m, pose.slope[1] * patch.cell_m,
-        caps[0], caps[1],
+        caps[0], caps[1], caps[2], caps[3],
         blocks, 0.5 * blocks / range_m,
         <Floats*>&sums_out[0, 0, 0, 0], <Floats*>&missed[0, 0, 0, 0], &means[0], <Floats*>&gaps[0],
     )
@@ -58,8 +58,10 @@ cdef wide_void add_costs(const Overlay* overlay, const Window* window) noexcept 
     cdef Py_ssize_t columns = overlay.columns, plane = overlay.rows * columns, area = side * groups
     cdef Py_ssize_t i, row, group, k, block
     cdef Floats zero = all_of(0), one = all_of(1), noise = all_of(overlay.noise_variance)
+    cdef Floats large = all_of(1e9)
     cdef Floats intensity_cap = all_of(window.intensity_cap)
     cdef Floats altitude_cap = all_of(window.altitude_cap_m2)
+    cdef Floats kerb = all_of(window.kerb_m2), kerb_weight = all_of(window.kerb_weight)
     cdef Floats ramp_m = (counting() - all_of(half)) * all_of(window.rise_east_m)
     cdef Floats group_rise_m = all_of(<int>FLOATS * window.rise_east_m)
     cdef Floats intensity, own_weight, up_m, variance, known, by_intensity, by_altitude
@@ -95,14 +97,15 @@ cdef wide_void add_costs(const Overlay* overlay, const Window* window) noexcept 
             for group in range(groups):
                 at = corner + row * columns + group * <int>FLOATS
                 variance = (<const Floats*>(at + <int>INTENSITY_VARIANCE * plane))[0]
-                known = if_less(zero, variance, one, zero)
+                known = least(variance * large, one)
                 by_intensity = (<const Floats*>(at + <int>INTENSITY * plane))[0] - intensity
                 by_intensity *= by_intensity * (one / (variance + noise) + own_weight)
-                by_intensity = if_less(by_intensity, intensity_cap, by_intensity, intensity_cap)
-                by_intensity *= known
+                by_intensity = known * least(by_intensity, intensity_cap)
                 by_altitude = (<const Floats*>(at + <int>ALTITUDE * plane))[0] - up_m
                 by_altitude *= by_altitude
-                by_altitude = known * if_less(by_altitude, altitude_cap, by_altitude, altitude_cap)
+                by_altitude = known * (
+                    least(by_altitude, altitude_cap) + kerb_weight * least(by_altitude, kerb)
+                )
                 sums[k] += by_intensity
                 sums[area + k] += by_altitude
                 gaps[k] = one - known

@@ -100,7 +100,7 @@ class Grid(Aid, kw_only=True):
     def step(self, ekf: Bank, others: Others) -> None:
         time_us = ekf.time_us
         if others.slid_m and self.is_in_use(time_us):
-            self.doubt_m = others.slid_m
+            self.doubt_m = max(self.doubt_m, others.slid_m)
         elif others.is_anchored and not others.slid_m:
             self.doubt_m = 0.0
         if not (held := self.disagreement):

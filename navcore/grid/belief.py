@@ -10,7 +10,7 @@ from navcore.grid.window import Offset, Surface, Window
 
 DRIFT_M = 0.3  # between two scans, as a sigma. It also covers a window's shift within a cell
 SECOND_PEAK_NATS = math.log(2.0)
-BEYOND_REACH_NATS = 6.0  # by which an offset must be better, where the prior rules it out
+AT_REACH_NATS, BEYOND_REACH_NATS = 3.0, 15.0  # by which an offset there must be better
 
 
 class Belief:
@@ -33,11 +33,10 @@ class Belief:
         return chosen_peak(likelihood)
 
 
-def leashed(window: Window, reach_m: float) -> Surface:
-    """The likelihood, leaning gently toward the middle, so that a ridge has its peak there."""
-    beyond = np.minimum((window.distances_m((0.0, 0.0)) / reach_m) ** 2, 1.0)
-    nats = window.likelihood + BEYOND_REACH_NATS * beyond
-    return np.asarray(nats - nats.min(), np.float32)
+def leash(window: Window, reach_m: float) -> Surface:
+    """It leans gently toward the middle, so that a ridge has its peak there."""
+    shares = window.distances_m((0.0, 0.0)) / (reach_m + window.cell_m / 2.0)
+    return np.where(shares <= 1.0, AT_REACH_NATS * shares**2, np.float32(BEYOND_REACH_NATS))
 
 
 def chosen_peak(surface: Surface) -> Offset:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cython_ext.grid_fit import fitted
 from cython_ext.tuples import Covariance, Pair
+from navcore.grid.belief import leash
 from navcore.grid.overlay import Cells, Pose, Way
 from navcore.grid.patches import Patch
 from navcore.grid.window import Offset, Window
@@ -14,9 +15,9 @@ from navcore.measurements import Outcome
 
 NEAR_M = 0.75  # of a peak: what the fine window is sure to cover
 LEAST_SIGMA_M = 0.02  # for the cells' size, and the views that differ
-SHARP_M = 0.15  # a larger sigma is mostly the window's, and so is the mean: the prior again
+SHARP_M = 0.25  # a larger sigma is mostly the window's, and so is the mean: the prior again
 UNKNOWN_M = 100.0
-PROBE_NATS, PROBE_STEPS, PROBE_SIDE = 2.5, 3, 8
+PROBE_NATS, PROBE_STEPS, PROBE_SIDE = 3.0, 3, 8
 BROAD_POWER = 0.1  # shows which way even a sharp peak is weakest
 
 
@@ -34,7 +35,7 @@ def of_peak(
     window: Window, peak: Offset, pose: Pose, rivals_m2: Covariance, has_both_cues: bool
 ) -> Covariance:
     parts = [window.covariance_m2(window.doubted(peak), pose), rivals_m2]
-    if has_both_cues and (peaks := window.conflicting_peaks()):
+    if has_both_cues and (peaks := window.conflicting_peaks(leash(window, NEAR_M))):
         east_m, north_m = np.subtract(peaks[0], peaks[1]) * window.cell_m
         parts.append(outer((float(east_m), float(north_m))))
     return summed(*parts, (LEAST_SIGMA_M**2, 0.0, LEAST_SIGMA_M**2))
@@ -52,7 +53,7 @@ def bend(
 
     So the scan is pushed each way along the peak's weakest axis, and fitted again in all else.
     """
-    _, (east, north) = principal_axes(near.covariance_m2(near.likelihood, pose, BROAD_POWER))
+    _, (east, north) = principal_axes(near.covariance_m2(near.likelihood(), pose, BROAD_POWER))
     own = Window(patch, cells, pose, PROBE_SIDE, near.weight)
     held = (*held, (east, north, 0.0, 0.0, 0.0, 0.0))
     for step_m in (-NEAR_M, NEAR_M):

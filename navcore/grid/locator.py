@@ -27,17 +27,17 @@ class Locator:
         self._origin_m, self._rot_map_ecef = Site(origin).ecef_m, transposed(_rot_ecef_enu(origin))
         self._matcher = Matcher(grid_map, method)
         self._course: tuple[Pair, Pair] | None = None  # the latest position and velocity
-        self._wide_due_s = -math.inf
+        self._wide_due_s: float | None = None
 
     def locate(self, scan: LidarScan, outlook: Outlook) -> GridMatch:
         rot_map_level = product(self._rot_map_ecef, _rot_ecef_enu(outlook.place))
         prior = self._prior(outlook, rot_map_level)
         self._course = prior.position_m[:2], applied(rot_map_level, outlook.vel_enu_mps)[:2]
         # A map that is shifted far must be found out while there is RTK to tell.
-        is_wide = scan.time_s >= self._wide_due_s
-        prior = prior._replace(search_m=WIDE_M) if is_wide else prior
+        is_wide = scan.time_s >= (self._wide_due_s or math.inf)
+        prior = prior._replace(reach_m=max(prior.reach_m, WIDE_M)) if is_wide else prior
         outcome, pose, covariance_m2, _ = self._matcher.match(scan, prior)
-        if is_wide or outcome is Outcome.MATCHED:
+        if is_wide or outcome is Outcome.MATCHED or not self._wide_due_s:
             self._wide_due_s = scan.time_s + WIDE_EVERY_S
         troubles = self._matcher.patches.take_troubles()
         if not (pose and covariance_m2 and outcome in (Outcome.MATCHED, Outcome.ONE_AXIS)):

@@ -23,7 +23,7 @@ EAST, NORTH, _, ABOUT_EAST, ABOUT_NORTH, ABOUT_UP = (tuple(way) for way in np.ey
 RANGE_M = 30.0
 # By how much of the mean intensity two views of a place differ: on a map that has something for
 # this share of the scan's cells. A sparse one is of so few views that it still has their rings.
-MAPPED_SHARES, NOISE_SHARES = (0.8, 0.97), (0.4, 0.2)
+MAPPED_SHARES, NOISE_SHARES = (0.8, 0.97), (0.4, 0.17)
 LEAST_CELLS, LEAST_MAPPED_SHARE = 200, 0.25
 
 

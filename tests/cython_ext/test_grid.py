@@ -106,6 +106,7 @@ def test_the_costs_are_equations_6_and_7(seed, turn_rad, slope, side):
         theirs, ours = variance + 4.0, 0.81 * cell[4] + 4.0
         by_intensity = (shade - 0.9 * cell[3]) ** 2 * (theirs + ours) / (theirs * ours)
         both = np.clip((by_intensity, (altitude_m - up_m) ** 2), 0, [[[9]], [[0.3]]])
+        both[1] += 2.0 * both[1].clip(max=0.1)
         block, mean = (
             2 * (cell[1] > 0) + (cell[0] > 0),
             both[:, variance > 0].mean(1)[:, None, None],
@@ -114,7 +115,7 @@ def test_the_costs_are_equations_6_and_7(seed, turn_rad, slope, side):
         missed[block] += mean * (variance == 0)
         means[block] += mean
     expected = seen + missed * (seen + 0.02 * means) / (1.02 * means - missed + 1e-30)
-    found = costs(Patch(layers, CORNER_M, 0.5), cells, pose, side, (9, 0.3), 2, 14.0)
+    found = costs(Patch(layers, CORNER_M, 0.5), cells, pose, side, (9, 0.3, 0.1, 2.0), 2, 14.0)
     assert_allclose(found, expected, rtol=1e-4, atol=1e-4)  # of floats
 
 
@@ -152,16 +153,16 @@ def test_it_does_not_move_in_a_way_that_is_held_nor_off_the_map():
     assert east_m > 0.02
     far = start._replace(east_m=1e12)
     assert fitted(patch, cells, far, (0.5, 0.5), (), 3) == far
-    assert not costs(patch, cells, far._replace(north_m=np.nan), 8, (1, 1), 2, 30.0).any()
+    assert not costs(patch, cells, far._replace(north_m=np.nan), 8, (1, 1, 1, 1), 2, 30.0).any()
 
 
 def test_arrays_of_another_shape_are_refused():
     patch, cells, pose = on_hills((0, 0, 0), (0, 0, 0))
     for bad in (patch._replace(layers=patch.layers[: Layer.ALTITUDE]), cells), (patch, cells[:0]):
         with pytest.raises(ValueError, match="shape"):
-            costs(*bad, pose, 8, (1, 1), 2, 30.0)
+            costs(*bad, pose, 8, (1, 1, 1, 1), 2, 30.0)
     with pytest.raises(ValueError, match="window"):
-        costs(patch, cells, pose, 12, (1, 1), 2, 30.0)
+        costs(patch, cells, pose, 12, (1, 1, 1, 1), 2, 30.0)
     with pytest.raises(ValueError, match="outside"):
         histogram.moments(surface(0), 1.0, (8, 0), 1)
 

@@ -10,7 +10,16 @@ from msgspec.structs import replace
 from hil.geodesy import rot_ecef_enu, to_geodetic
 from navcore import GridSettings, Navigator
 from navcore.measurements import GridMatch, LidarPose, Outcome
-from tests.drives import START_S, altered, drive_of, elapsed_s, navigate, shifted_north
+from tests.drives import (
+    START_S,
+    Run,
+    altered,
+    drive_of,
+    elapsed_s,
+    navigate,
+    shifted_north,
+    with_settings,
+)
 
 LEGS = "{ duration_s = 20 }, { duration_s = 8, turn_deg = 90 }, { duration_s = 42 }"
 
@@ -140,6 +149,58 @@ def test_a_shifted_map_seen_beside_rtk_is_no_hazard_once_that_is_lost(shift_m, w
     run = through(drive, fed(drive, lambda t: shift_m * np.array(way) if t > 36.0 else None))
     assert run.hazards == 0
     assert ("excluded" in told(run)) == (shift_m > 0.25) or shift_m == 0.3
+
+
+AFTER_RTK = "{ duration_s = 30 }, { duration_s = 10, speed_mps = 6 }, " + LEGS
+
+
+@pytest.mark.parametrize(
+    ("speed_mps", "error_m"),
+    [
+        (15, lambda t: (np.clip((t - 30.0) / 30.0, 0.0, 1.0), 0.0)),
+        (30, lambda t: (0.0, 0.58) if t > 42.0 else None),
+        (12, lambda t: (2.0, 0.0) if t % 3.0 < 0.2 or t > 70.0 else None),
+    ],
+    ids=["drawing away", "like a delay", "seldom matched"],
+)
+def test_what_rtk_showed_of_the_map_stays_in_the_level(speed_mps, error_m):
+    drive = road(f"{{ duration_s = 10, speed_mps = {speed_mps} }}, {AFTER_RTK}", "{ from_s = 62 }")
+    run = through(drive, fed(drive, error_m))
+    assert run.records_of("grid", 140.0)[-1].verdict == "used"
+    assert (run.is_bounded, run.hazards) == (True, 0)
+
+
+def test_and_it_outlives_a_step_in_time():
+    drive = road(outages="{ from_s = 65 }")
+    settings = with_settings(drive.settings, lidar={"grid": GridSettings()})
+    navigator, solutions = Navigator(settings), []
+    for measurement in fed(drive, lambda t: None if 39.0 < t < 85.0 else (2.0, 0.0)):
+        if measurement.source == "imu" and elapsed_s(measurement) == 40.0:
+            navigator.restart(measurement.time_s)
+        solutions += navigator.feed(measurement)
+    run = Run(drive, solutions, [], navigator.finish())
+    assert abs(run.error_m[-1]).max() > 1.5
+    assert run.hazards == 0
+
+
+def test_a_moment_of_rtk_does_not_prove_the_map_wrong():
+    drive = road(outages="{ from_s = 52 }", tables="wheels.direction = true")
+    measurements = fed(drive, between(0.0, 50.0, None))
+    run = through(drive, altered(measurements, "gnss", 0.0, 52.0, shifted_north(0.9)))
+    assert not run.ok[run.during(51.0, 100.0)].any()
+
+
+def test_a_step_in_the_map_never_becomes_ok_beside_lesser_fixes():
+    drive = road(f"{LEGS}, {{ duration_s = 80 }}", "{ from_s = 30, fix = 'float' }")
+    assert through(drive, fed(drive, between(40.0, 200.0, (0.0, 2.0)))).hazards == 0
+
+
+def test_matches_keep_a_false_standstill_out():
+    fault = (
+        "wheels.direction = true\nfaults = [{ kind = 'false_standstill', from_s = 60, to_s = 75 }]"
+    )
+    run = through(road(tables=fault))
+    assert abs(run.error_m[run.during(60.0, 100.0)]).max() < 0.2
 
 
 def test_rtk_goes_on_without_a_map_that_it_has_outlasted():
