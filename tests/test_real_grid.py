@@ -10,7 +10,7 @@ from benchmarks.grid import posed_scans, rms, spoilt
 from drivers.formats.poses import read_poses
 from drivers.formats.scan_folder import read_cloud
 from navcore.grid.building import in_memory
-from navcore.grid.locating import locate
+from navcore.grid.locating import ALONE, locate
 from navcore.lidar.ellipses import squared_sigmas
 from navcore.lidar.sweep_motion import PosedScan
 
@@ -65,4 +65,5 @@ def test_one_of_apollos_scans_is_found_on_the_other(real_data):
         found = located(in_memory([mapped], None), [truth] * 5)
         matched = [each.position_m for each in found if each.outcome == "matched"]
         assert len(matched) >= 3
+        assert found[0].troubles == (ALONE,)
         assert max(math.dist(place_m, truth.position_m) for place_m in matched) < 0.06

@@ -27,15 +27,3 @@ def to_angles(rot: Array) -> tuple[Array, Array, Array]:
         np.arcsin(rot[:, 2, 0]),
         np.arctan2(rot[:, 1, 0], rot[:, 0, 0]),
     )
-
-
-def to_quaternions(rot: Array) -> Array:
-    """Rows of x, y, z and w. The table is 4 q q', and its largest row is the surest."""
-    trace = np.trace(rot, axis1=1, axis2=2)
-    table = np.empty((len(rot), 4, 4))
-    table[:, :3, :3] = rot + rot.mT + (1 - trace)[:, None, None] * np.eye(3)
-    table[:, 3, :3] = table[:, :3, 3] = (rot - rot.mT)[:, (2, 0, 1), (1, 2, 0)]
-    table[:, 3, 3] = 1 + trace
-    rows = table[np.arange(len(rot)), table.diagonal(axis1=1, axis2=2).argmax(axis=1)]
-    quaternions: Array = rows / np.linalg.norm(rows, axis=1, keepdims=True)
-    return quaternions

@@ -16,6 +16,10 @@ from navcore.rotations import product
 REACH_M = 1.5
 HEADING_REACH_RAD = math.radians(2.5)
 NEIGHBOURS = 5  # to each side. Nearer priors would turn their own errors into a speed
+ALONE = (
+    "a scan with point times has no neighbour to show its motion. On a map that was deskewed, "
+    "its pose is off by up to half of a sweep's travel"
+)
 
 
 class Located(NamedTuple):
@@ -27,7 +31,7 @@ class Located(NamedTuple):
     rot_map_lidar: Rotation
     covariance_m2: Covariance | None  # east, both, north
     intensity_weight: float | None
-    troubles: tuple[str, ...]  # tiles that could not be read
+    troubles: tuple[str, ...]  # to warn of
 
 
 _Pending: TypeAlias = tuple[PosedScan, Located | None]
@@ -54,6 +58,8 @@ def _matched(
             continue
         prior = Prior(posed.position_m, knots_of(posed, neighbours), reach_m, HEADING_REACH_RAD)
         outcome, pose, covariance_m2, weight = matcher.match(posed.scan, prior)
+        troubles = matcher.patches.take_troubles()
+        troubles += (ALONE,) * (posed.scan.offset_s is not None and not neighbours)
         found = Located(
             posed.scan.time_s,
             outcome,
@@ -61,7 +67,7 @@ def _matched(
             product(pose.turn, posed.rot_map_lidar) if pose else posed.rot_map_lidar,
             covariance_m2,
             weight,
-            before.troubles if before else matcher.patches.take_troubles(),
+            before.troubles if before else troubles,
         )
         if outcome is Outcome.MATCHED:
             posed = PosedScan(posed.scan, found.position_m, found.rot_map_lidar)

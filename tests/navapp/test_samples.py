@@ -90,3 +90,10 @@ def test_a_grid_map_opens_whole(samples):
     totals = sum(tiles).sum(axis=(1, 2))
     assert totals == pytest.approx([480, 30519, 78826.5, -669.414, 0.0145], rel=1e-5, abs=1e-4)
     assert tiles[2][:, 244, 12] == pytest.approx([2, 99, 1317.78, -1.78125, 1.03759e-4], rel=1e-5)
+
+
+def test_a_recording_with_matches_opens_whole(command, samples, tmp_path):
+    outcome = command("replay", samples / "recording-grid.mcap", "--out", tmp_path, "--json")
+    grid = outcome.json["sources"]["grid"]
+    assert (grid["used"] + grid["rejected"] + grid["skipped"], outcome.err) == (19, "")
+    assert grid["used"] > 10

@@ -12,10 +12,10 @@ import tomli_w
 
 from drivers.errors import InputError
 from drivers.formats.grid_map import build_grid_map
+from drivers.formats.poses import pose_line
 from drivers.gps_time import unix_from_gps
 from hil.emulators.ouster import OusterEmulator
 from hil.simulation.drive import Drive
-from hil.simulation.rotations import to_quaternions
 from hil.simulation.scenario import Start
 from hil.simulation.street.scanner import Scanner
 
@@ -124,6 +124,6 @@ def _record(unix_s: float, port: int, payload: bytes) -> bytes:
 
 def _write_poses(lidar: Scanner, start: Start, path: Path) -> None:
     enu_m, rot_enu_lidar = lidar.poses_from_start(lidar.true_times_s)
-    rows = np.column_stack((lidar.stamps_s, enu_m, to_quaternions(rot_enu_lidar)))
-    header = f"East, north and up from --origin {start.lat_deg} {start.lon_deg} {start.height_m}"
-    np.savetxt(path, rows, ["%.6f"] * 4 + ["%.9f"] * 4, header=header)
+    header = f"# East, north and up from --origin {start.lat_deg} {start.lon_deg} {start.height_m}"
+    lines = map(pose_line, lidar.stamps_s.tolist(), enu_m.tolist(), rot_enu_lidar.tolist())
+    path.write_text(f"{header}\n{''.join(lines)}", encoding="utf-8")
