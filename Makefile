@@ -7,7 +7,8 @@ VERSION = $$($(BIN)/python -c 'from hil.campaign.definition import code_version;
 KERNELS := setup.py $(wildcard cython_ext/*.pyx cython_ext/*.pxd)
 
 .PHONY: demo test lint check-install consistency real-faults detectable pole-study rtk-study \
-	campaign campaign-poles campaign-sky thorough bench bench-live clean
+	grid-study planner-study campaign campaign-poles campaign-grid campaign-sky thorough \
+	bench bench-live clean
 
 demo: .venv/built
 	$(BIN)/navcore demo --out out/demo
@@ -42,11 +43,22 @@ rtk-study: .venv/built .venv/with-dev
 	$(BIN)/python -m tests.fujisawa $(DATA)
 	$(BIN)/python -m tests.orbit_accuracy $(DATA)
 
+grid-study: .venv/built .venv/with-dev
+	$(BIN)/python -m benchmarks.repaved
+	$(BIN)/python -m benchmarks.grid_map
+
+planner-study: .venv/built .venv/with-dev
+	$(BIN)/python -m tests.sky_figures $(DATA)
+	$(BIN)/python -m tests.trip_accuracy $(DATA)
+
 campaign: .venv/built
 	$(BIN)/navcore campaign city examples/underpasses.toml --runs 1200 --out out/campaign/$(VERSION)
 
 campaign-poles: .venv/built
 	$(BIN)/navcore campaign examples/street.toml --only 'street-*' --runs 153 --out out/poles/$(VERSION)
+
+campaign-grid: .venv/built
+	$(BIN)/navcore campaign examples/grid.toml --only 'grid-*' --runs 90 --out out/grid/$(VERSION)
 
 campaign-sky: .venv/built
 	$(BIN)/navcore campaign examples/sky.toml --only 'sky-*' --runs 900 --out out/sky/$(VERSION)
