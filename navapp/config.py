@@ -1,7 +1,8 @@
 """The configuration file: the navigator's settings, and where each source's data comes from."""
 
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias, TypeVar
 
 import msgspec
 import tomli_w
@@ -22,6 +23,9 @@ from navcore.grid.tiles import GridMap
 from navcore.integrity.budget import Budget
 from navcore.measurements import MAX_HEIGHT_M, MAX_TIME_S
 
+if TYPE_CHECKING:
+    from navcore.gnss.buildings import Buildings
+
 Name: TypeAlias = Annotated[str, Meta(min_length=1)]
 TimeOffset: TypeAlias = Annotated[float, Meta(ge=-MAX_TIME_S, le=MAX_TIME_S)]
 Origin: TypeAlias = tuple[
@@ -34,7 +38,7 @@ S = TypeVar("S", bound=Struct)
 MOST_LIVE_OFFSET_S = 0.9
 _FILE_KEYS = frozenset(
     {"file", "dbc", "metadata", "ca_file", "password_file"}
-    | {"map", "times", "detections", "rover", "base", "nav"}
+    | {"map", "times", "detections", "rover", "base", "nav", "buildings"}
 )
 
 
@@ -55,6 +59,7 @@ class RawConfig(settings.RawSettings, frozen=True, kw_only=True):
     rover: Name | None = None  # None: gnss.file, or the device
     base: Name | None = None  # live, it is the caster's stream
     nav: tuple[Name, ...] | Name = ()
+    buildings: Name | None = None  # a map, as the planner takes
 
     @property
     def nav_files(self) -> tuple[str, ...]:
@@ -166,6 +171,17 @@ class Config(settings.Section, frozen=True, kw_only=True):
         if not grid_map.origin:
             raise InputError(f"{path}: has no origin to navigate by. Build it with --origin.")
         return grid_map
+
+    def buildings(self) -> "Buildings | None":
+        if not (self.gnss.raw and self.gnss.raw.buildings):
+            return None
+        if not all(map(find_spec, ("osmium", "shapely"))):
+            raise InputError(
+                "gnss.raw.buildings needs osmium and shapely. Run: pip install 'navcore[cities]'"
+            )
+        from drivers.city.buildings import read_buildings
+
+        return read_buildings(Path(self.gnss.raw.buildings))
 
     def navigator_settings(self) -> settings.Settings:
         return settings.Settings(

@@ -53,6 +53,7 @@ def replay(
 ) -> Replayed:
     """A run that is refused or interrupted leaves the folder's earlier results as they were."""
     files, pole_map, grid_map = open_files(config), config.pole_map(), config.grid_map()
+    buildings = config.buildings()
     batch_size = BATCH_WITH_SCANS if config.lidar and config.lidar.file else BATCH
     _refuse_to_overwrite(files, folder)
     streams: list[Iterable[Measurement]] = list(files)
@@ -72,6 +73,7 @@ def replay(
             on_record=results.write_record,
             pole_map=pole_map,
             grid_map=grid_map,
+            buildings=buildings,
         )
         feed = _feeding(navigator, files[1])
         measurements = in_arrival_order(streams)

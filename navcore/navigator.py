@@ -1,6 +1,7 @@
 """Measurements in, solutions out."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -32,6 +33,11 @@ from navcore.solution import AidRecord, Solution, Status
 from navcore.summary import Summary
 from navcore.tally import Tally
 
+if TYPE_CHECKING:
+    from navcore.gnss.buildings import Buildings
+
+SHADOWED = "shadowed_satellites"  # in the summary, as a source
+
 
 class Navigator:
     """Fuses measurements, and gives a solution at each tick of data time.
@@ -42,7 +48,8 @@ class Navigator:
 
     `on_record` is told how each measurement compared with the prediction, once no late data can
     change that. Scans need a `pole_map` or a `grid_map`, or they are skipped. With `gnss.raw`
-    the receiver's fixes are, and without it its observations.
+    the receiver's fixes are, and without it its observations. `buildings` need `gnss.raw`: the
+    satellites that they block or reflect are left out.
     """
 
     def __init__(
@@ -52,9 +59,12 @@ class Navigator:
         on_record: Callable[[AidRecord], None] | None = None,
         pole_map: PoleMap | None = None,
         grid_map: GridMap | None = None,
+        buildings: "Buildings | None" = None,
     ) -> None:
         settings = settings or Settings()
         settings.check()
+        if buildings and not settings.gnss.raw:
+            raise ValueError("buildings need gnss.raw: a receiver's own fixes name no satellites")
         if grid_map and not settings.lidar.grid:
             settings = replace(settings, lidar=replace(settings.lidar, grid=GridSettings()))
         self._settings, self._locator, self._misses = settings, None, Misses()
@@ -74,7 +84,9 @@ class Navigator:
         has_map = pole_map is not None or settings.lidar.grid is not None
         self._publisher = Publisher(settings, self._heard_us, has_map)
         self._foresight = Foresight(settings, self._imu, pole_map)
-        self._front = (raw := settings.gnss.raw) and Front(settings, raw)
+        self._front = (raw := settings.gnss.raw) and Front(settings, raw, buildings)
+        if self._front and self._front.shadows:
+            self._tally.dropped[SHADOWED] = self._front.shadows.left_out
         self._scheduler = self._new_scheduler(NEVER_US)
 
     def feed(self, measurement: Measurement) -> list[Solution]:
@@ -211,8 +223,8 @@ class Navigator:
                 cause = "too_late"
             elif not scheduler.insert(found, time_us):
                 cause = "duplicate"
-        if front and (trouble := front.news(stamp_us)):
-            self._publisher.notices.append((rover.source, trouble))
+        if front:
+            self._publisher.notices += [(rover.source, news) for news in front.news(stamp_us)]
         if cause:
             self.count_dropped(rover.source, cause)
         else:

@@ -47,6 +47,7 @@ class RawSettings(Section, frozen=True, kw_only=True):
     longest_age_s: Annotated[float, Meta(ge=0.1, le=120.0)] = 30.0  # of the base's data
     systems: Annotated[str, Meta(pattern="^[GRECJ]+$")] = "GRECJ"
     frequencies: Literal[1, 2] = 2  # at most
+    antenna_height_m: Annotated[float, Meta(ge=0.0, le=30.0)] = 2.0  # over the street, by buildings
 
     def __post_init__(self) -> None:
         if self.base_ecef_m and not 6.35e6 < math.hypot(*self.base_ecef_m) < 6.387e6:

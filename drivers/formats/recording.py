@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 PROFILE = "navcore"
 # Attachments, beside the configuration.
 DBC, LIDAR_METADATA, POLE_MAP = "wheels.dbc", "lidar.json", "poles.csv"
+BUILDINGS = "buildings.json"
 MOST_RECORD_BYTES = 128 << 20  # holds the largest pole map
 
 

@@ -2,14 +2,18 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
-from drivers.formats.recording import DBC, LIDAR_METADATA, POLE_MAP
+from drivers.errors import InputError
+from drivers.formats.recording import BUILDINGS, DBC, LIDAR_METADATA, MOST_RECORD_BYTES, POLE_MAP
 from drivers.formats.results import RESOLVED_CONFIG_FILE
 from drivers.formats.text import read_text
 from drivers.formats.toml import parse_toml
 from navapp.config import Config, config_text
 from navcore import PoleMap
+
+if TYPE_CHECKING:
+    from navcore.gnss.buildings import Buildings
 
 
 class Setup(NamedTuple):
@@ -28,6 +32,13 @@ class Setup(NamedTuple):
 
         return parse_pole_map(self.documents[POLE_MAP], POLE_MAP)
 
+    def buildings(self) -> "Buildings | None":
+        if BUILDINGS not in self.documents:
+            return None
+        from drivers.formats.buildings import parse_buildings
+
+        return parse_buildings(self.documents[BUILDINGS], BUILDINGS)
+
     @classmethod
     def read(cls, config: Config) -> Self:
         documents = {RESOLVED_CONFIG_FILE: config_text(config)}
@@ -39,6 +50,14 @@ class Setup(NamedTuple):
             from drivers.formats.pole_map import pole_map_text
 
             documents[POLE_MAP] = pole_map_text(pole_map)
+        if buildings := config.buildings():
+            from drivers.formats.buildings import buildings_text
+
+            documents[BUILDINGS] = buildings_text(buildings)
+            if len(documents[BUILDINGS]) > MOST_RECORD_BYTES // 2:
+                raise InputError(
+                    "gnss.raw.buildings: has too many for a recording. Cut it to your district."
+                )
         return cls(config, documents)
 
     @classmethod

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable
 from operator import attrgetter
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -15,6 +16,9 @@ from navcore.aiding.aid import SECOND_US, period_us
 from navcore.gnss.observations import Observations
 from navcore.measurements import Aiding
 from navcore.solution import EventKind
+
+if TYPE_CHECKING:
+    from navcore.gnss.buildings import Buildings
 
 STALE_AFTER_S = 0.02  # with a tick and the wait, silence shows within 0.1 s
 LONGEST_CATCH_UP_S = 10.0
@@ -40,11 +44,12 @@ class Ticker:
         clock: GpsClock,
         on_record: Callable[[AidRecord], None],
         pole_map: PoleMap | None = None,
+        buildings: "Buildings | None" = None,
     ) -> None:
         settings = config.navigator_settings()
         imu = replace(settings.imu, stale_after_s=min(settings.imu.stale_after_s, STALE_AFTER_S))
         self.navigator = Navigator(
-            replace(settings, imu=imu), on_record=on_record, pole_map=pole_map
+            replace(settings, imu=imu), on_record=on_record, pole_map=pole_map, buildings=buildings
         )
         self.tick_s = period_us(settings.rates.ins_hz) / SECOND_US
         self.imu_lag_s = 0.0  # from a sample's time to its leaving the sensor

@@ -77,7 +77,9 @@ def _played_back(path: Path, setup: Setup, trip: Trip, warnings: list[str]) -> I
 def _replayed(
     files: list[SensorFile], config: Config, trip: Trip, warnings: list[str]
 ) -> Iterator[PosedScan]:
-    navigator = Navigator(config.navigator_settings(), on_record=trip.take_record)
+    navigator = Navigator(
+        config.navigator_settings(), on_record=trip.take_record, buildings=config.buildings()
+    )
     for measurement in in_arrival_order(files):
         for solution in navigator.feed(measurement):
             trip.take_solution(solution)

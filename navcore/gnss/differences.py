@@ -1,11 +1,14 @@
 """An epoch as the filter takes it: rover less base, with all that can be modelled taken off."""
 
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 from msgspec import Struct
 
 from cython_ext.tuples import Place, Vector
 from navcore.measurements import GnssFix
+
+if TYPE_CHECKING:
+    from navcore.gnss.shadows import Shadows
 
 
 class Difference(Struct, frozen=True, gc=False):
@@ -37,3 +40,4 @@ class Differences(Struct, frozen=True, gc=False):
     satellites: list[Satellite]  # the highest first
     fix: GnssFix | None = None  # from these alone, while the navigator aligns
     is_validated: bool = False  # that fix
+    shadows: "Shadows | None" = None  # for the filter to ask, once it is at this time

@@ -52,6 +52,7 @@ class Rtk(Struct):
     arcs: dict[int, Arc] = {}  # by the signal's key
     geometry_free: GeometryFree = {}
     shunned_us: dict[str, int] = {}  # satellites taken to be reflected, and until when
+    hidden: set[str] | None = None  # by the buildings, if the latest epoch could tell
 
     @classmethod
     def started(cls, ekf: Bank, antenna: Antenna, risk: float, reserved: int = 0) -> Self:
@@ -69,8 +70,11 @@ class Rtk(Struct):
     def update(self, ekf: Bank, differences: Differences, has_imu: bool = False) -> Outcome:
         """The filter must have been predicted to the epoch's time."""
         shunned_us = {name: until for name, until in self.shunned_us.items() if ekf.time_us < until}
-        if shunned_us:
-            heard = [each for each in differences.satellites if each.name not in shunned_us]
+        if shadows := differences.shadows:
+            lever_arm_m, satellites = self.antenna.lever_arm_m, differences.satellites
+            self.hidden = shadows.hidden(ekf, lever_arm_m, satellites, self.hidden)
+        if left_out := {*shunned_us, *(self.hidden or ())}:
+            heard = [each for each in differences.satellites if each.name not in left_out]
             differences = replace(differences, satellites=heard)
         signals = Signals(ekf, differences, self.roster, self.arcs, self.antenna)
         checks = Checks(signals, self.geometry_free)

@@ -1,0 +1,45 @@
+"""All the buildings of a map, for a vehicle that may go anywhere among them."""
+
+from pathlib import Path
+
+import shapely
+
+from drivers.city.features import is_building
+from drivers.city.frame import Frame
+from drivers.city.heights import Assumptions, is_underground
+from drivers.city.maps import read_features
+from drivers.city.solids import building_solids
+from drivers.errors import InputError
+from navcore.gnss.buildings import FARTHEST_M, Buildings
+
+ASSUMED = Assumptions(level_m=3.5, guess_m=12.0)
+
+
+def read_buildings(path: Path) -> Buildings:
+    """Without bridges: only a route could tell whether the vehicle is on one or under it."""
+    features = [
+        feature
+        for feature in read_features(path)
+        if is_building(feature.tags) and not is_underground(feature.tags) and feature.shape.area
+    ]
+    if not features:
+        raise InputError(f"{path}: has no usable building. Export them as closed outlines.")
+    outlines = [feature.shape for feature in features]
+    corners_deg = shapely.get_coordinates(outlines)
+    lon_deg, lat_deg = corners_deg[corners_deg[:, 0].argsort()[len(corners_deg) // 2]].tolist()
+    frame = Frame(lon_deg, lat_deg)
+    if abs(frame.offsets_enu_m(corners_deg)).max() > FARTHEST_M:
+        raise InputError(
+            f"{path}: has buildings over {FARTHEST_M / 1000:g} km from its middle. "
+            "Cut the map to your district."
+        )
+    # Rounding can make two walls that touched cross each other.
+    areas = shapely.make_valid(
+        shapely.transform(outlines, frame.metres), method="structure", keep_collapsed=False
+    )
+    features = [each._replace(shape=area) for each, area in zip(features, areas, strict=True)]
+    prisms = [prism for solid in building_solids(features, ASSUMED) for prism in solid.prisms()]
+    try:
+        return Buildings(lat_deg, lon_deg, prisms)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}. Check its outlines and heights.") from None
