@@ -11,6 +11,9 @@ from drivers.geodesy import Floats
 
 Tags: TypeAlias = Mapping[str, str]  # with OpenStreetMap's keys
 
+# They hide the sky, and are often mapped without `building`.
+_STRUCTURES = {"silo", "storage_tank", "gasometer", "tower", "water_tower", "chimney"}
+
 
 class Feature(NamedTuple):
     name: str  # by which its user finds it in the file, such as "way 42"
@@ -24,7 +27,7 @@ def has(tags: Tags, *keys: str) -> bool:
 
 
 def is_building(tags: Tags) -> bool:
-    return has(tags, "building", "building:part")
+    return has(tags, "building", "building:part") or tags.get("man_made") in _STRUCTURES
 
 
 def is_area(tags: Tags) -> bool:

@@ -11,6 +11,7 @@ MOST_HEIGHT_M, MOST_LEVELS = 1000.0, 200.0
 CLEARANCE_M = 5.0  # under a bridge or a canopy that states none
 
 _ROOF_M = 1.0  # the thickness of a canopy
+_LEAST_STOREY_M = 1.5  # a height that leaves less for each is a slip
 _FOOT_M = 0.3048
 _NUMBER = r"(\d+(?:\.\d*)?|\.\d+)"
 _METRES = re.compile(rf"{_NUMBER} *(?:m\.?|met(?:er|re)s?)?")
@@ -44,7 +45,7 @@ def extent(tags: Tags, assumed: Assumptions) -> Extent:
 
     levels, floor_m = count(tags.get("building:levels")), base_m or 0.0
     tops_m: dict[Source, float] = {  # in the order of trust
-        "height": length_m(tags.get("height")) or 0.0,
+        "height": 0.0 if _is_too_low(tags) else length_m(tags.get("height")) or 0.0,
         "levels": levels * assumed.level_m + _roof_m(tags, assumed) if levels else 0.0,
         "guess": floor_m + _guess_m(kind, levels, assumed),
     }
@@ -55,16 +56,19 @@ def extent(tags: Tags, assumed: Assumptions) -> Extent:
 
 
 def is_underground(tags: Tags) -> bool:
-    """A layer under zero alone may only mean that something passes over it."""
-    return (
-        tags.get("location") in ("underground", "indoor")
-        or has(tags, "is_underground")
-        or (layer(tags) < 0 and not (tags.get("height") or count(tags.get("building:levels"))))
-    )
+    return _is_said_underground(tags) or is_presumed_underground(tags)
+
+
+def is_presumed_underground(tags: Tags) -> bool:
+    """By a layer under zero and no height, which may only mean that something passes over it."""
+    has_height = tags.get("height") or count(tags.get("building:levels"))
+    return layer(tags) < 0 and not (has_height or _is_said_underground(tags))
 
 
 def unreadable(tags: Tags) -> str:
     """The first tag that should have told a height and does not, or else nothing."""
+    if _is_too_low(tags):
+        return f"height {tags['height'][:20]!r} for {count(tags['building:levels']):g} storeys"
     readers = {"height": length_m, "min_height": length_m, "building:levels": count}
     bad = (key for key, read in readers.items() if key in tags and read(tags[key]) is None)
     return next((f"{key} {tags[key][:20]!r}" for key in bad), "")
@@ -91,6 +95,15 @@ def length_m(text: str | None) -> float | None:
 def count(text: str | None) -> float | None:
     counts = [float(value) for value in _values(text) if re.fullmatch(_NUMBER, value)]
     return max(counts) if counts and max(counts) <= MOST_LEVELS else None
+
+
+def _is_said_underground(tags: Tags) -> bool:
+    return tags.get("location") in ("underground", "indoor") or has(tags, "is_underground")
+
+
+def _is_too_low(tags: Tags) -> bool:
+    height_m, levels = length_m(tags.get("height")), count(tags.get("building:levels"))
+    return bool(height_m and levels and height_m < _LEAST_STOREY_M * levels)
 
 
 def _values(text: str | None) -> list[str]:

@@ -12,10 +12,12 @@ from osmium.filter import KeyFilter
 from osmium.osm import NODE, RELATION, WAY
 
 from drivers.city.features import Feature, Tags, area_of, has, is_area
+from drivers.city.geojson import check_degrees
 from drivers.errors import InputError
 from drivers.geodesy import Floats
 
 _LACKS_NODES = "lacks some of its nodes"
+_NOWHERE = osmium.osm.Location()
 
 
 class _Multipolygon(NamedTuple):
@@ -86,7 +88,11 @@ class _Extract:
 
 def _degrees(node: Any) -> tuple[float, float] | None:
     location = node.location
-    return (location.lon, location.lat) if location.valid() else None
+    if location.valid():
+        return location.lon, location.lat
+    if location.x != _NOWHERE.x:
+        check_degrees(np.array([[location.lon_without_check(), location.lat_without_check()]]))
+    return None
 
 
 def _assembled(multipolygon: _Multipolygon, members: dict[int, tuple[Floats, bool]]) -> Feature:

@@ -30,13 +30,15 @@ class Overpasses(NamedTuple):
     solids: list[Solid]
     on_bridge: list[int]  # the route's points that are taken to be on one
     in_tunnel: list[int]
+    by_short_tunnel: list[int]  # the nearest to one that lies between two points
 
 
 def find_overpasses(features: Sequence[Feature], centre_line: Route) -> Overpasses:
     """The features are in metres, and the route has no lane offset."""
-    followed = _followed(list(filter(_is_road, features)), centre_line)
+    roads = list(filter(_is_road, features))
+    followed = _followed(roads, centre_line)
     on_bridge = [point for point, tags in followed.items() if has(tags, "bridge")]
-    in_tunnel = [point for point, tags in followed.items() if has(tags, "tunnel", "covered")]
+    in_tunnel = [point for point, tags in followed.items() if _is_tunnel(tags)]
     points = antenna_points(centre_line)
 
     solids = []
@@ -47,7 +49,24 @@ def find_overpasses(features: Sequence[Feature], centre_line: Route) -> Overpass
             near = level[shapely.dwithin(level, deck.area, _SAME_BRIDGE_M)]
             beside = shapely.union_all(shapely.buffer(near, _SAME_BRIDGE_M))
             solids.append(deck._replace(area=shapely.difference(deck.area, beside)))
-    return Overpasses(solids, on_bridge, in_tunnel)
+    by_short_tunnel = sorted(_by_short_tunnels(roads, centre_line) - set(in_tunnel))
+    return Overpasses(solids, on_bridge, in_tunnel, by_short_tunnel)
+
+
+def by_narrow_decks(lane: Route, solids: Sequence[Solid]) -> list[int]:
+    """The nearest point to each place where the lane passes under something, and no point does."""
+    lane_m = lane.position_enu_m
+    decks = shapely.STRtree([s.area for s in solids if s.extent.base_m >= lane_m[0, 2]])
+    points = antenna_points(lane)
+    under = set(decks.query(points, "intersects")[0].tolist())
+    steps = np.asarray(shapely.linestrings(np.stack((lane_m[:-1, :2], lane_m[1:, :2]), axis=1)))
+    return sorted(
+        {
+            step + int(shapely.distance(points[step : step + 2], decks.geometries[deck]).argmin())
+            for step, deck in decks.query(steps, "intersects").T.tolist()
+            if not under & {step, step + 1}
+        }
+    )
 
 
 def tunnel_solids(lane: Route, in_tunnel: list[int]) -> list[Solid]:
@@ -63,6 +82,28 @@ def antenna_points(route: Route) -> NDArray[np.object_]:
 def _is_road(feature: Feature) -> bool:
     is_line = not feature.shape.area and not has(feature.tags, "area")
     return is_line and feature.tags.get("highway", "path") not in _NOT_ROADS
+
+
+def _is_tunnel(tags: Tags) -> bool:
+    return has(tags, "tunnel", "covered")
+
+
+def _by_short_tunnels(roads: Sequence[Feature], route: Route) -> set[int]:
+    """Each step of the route that may pass one is looked at again, abreast of its middle."""
+    short = [r.shape for r in roads if _is_tunnel(r.tags) and r.shape.length < 2.0 * STEP_M]
+    middles = np.asarray(shapely.centroid(short), dtype=object)
+    starts_m, ends_m = route.position_enu_m[:-1], route.position_enu_m[1:]
+    steps = np.asarray(shapely.linestrings(np.stack((starts_m, ends_m), axis=1)))
+    tunnel, step = shapely.STRtree(steps).query(middles, "dwithin", _ON_ROAD_M)
+    share = shapely.line_locate_point(steps[step], middles[tunnel], normalized=True)
+    nearest = step + (share > 0.5)
+    probes = Route(
+        origin=route.origin,
+        distance_m=route.distance_m[step] + STEP_M * share,
+        position_enu_m=starts_m[step] + share[:, np.newaxis] * (ends_m - starts_m)[step],
+        heading_rad=route.heading_rad[nearest],
+    )
+    return {int(nearest[n]) for n, tags in _followed(roads, probes).items() if _is_tunnel(tags)}
 
 
 def _followed(roads: Sequence[Feature], route: Route) -> dict[int, Tags]:

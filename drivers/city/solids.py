@@ -10,10 +10,9 @@ from drivers.city.features import Feature, has
 from drivers.city.heights import Assumptions, Extent, extent
 from navcore.planning.city import Prism
 
-_SLIVER_M = (
-    0.5  # what parts leave of their outline is a slip of the pen, if narrower than twice this
-)
+_SLIVER_M = 0.5  # what parts leave of their outline is a slip of the pen, if under twice this wide
 _SAME_HEIGHT = 0.1  # as a share of the outline's
+_LEAST_REACHED = 0.5  # of the outline's height: parts that all stay lower lack their tower
 
 
 class Solid(NamedTuple):
@@ -43,11 +42,18 @@ def building_solids(buildings: Sequence[Feature], assumed: Assumptions) -> list[
             outlines[number] = _remainder(outline, grounded, assumed)
         for n in own:
             parts[n] = _inheriting(parts[n], outline.extent)
+        if outlines[number].area.is_empty and _lack_tower([parts[n] for n in own], outline.extent):
+            outlines[number] = outline
     return [solid for solid in (*outlines, *parts) if not solid.area.is_empty]
 
 
 def _is_mostly_within(part: BaseGeometry, outline: BaseGeometry) -> bool:
     return bool(shapely.area(shapely.intersection(part, outline)) > 0.5 * shapely.area(part))
+
+
+def _lack_tower(parts: list[Solid], whole: Extent) -> bool:
+    reached_m = max((part.extent.top_m for part in parts), default=0.0)
+    return whole.source != "guess" and reached_m < _LEAST_REACHED * whole.top_m
 
 
 def _inheriting(part: Solid, whole: Extent) -> Solid:

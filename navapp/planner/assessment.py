@@ -26,6 +26,7 @@ _MENDED_FIRST = ("map", "wheels", "stops", "ins", "poles")
 class Case:
     route: Route
     prisms: list[Prism]
+    covered_between: Sequence[int]  # points that stand for a cover near them, in the trips
     sky: Sky
     sensor_sets: Mapping[str, SensorSet]
     speed_mps: float
@@ -50,8 +51,9 @@ def assess(
     case: Case, workers: Workers = None, on_progress: Callable[[float], None] = lambda share: None
 ) -> Assessment:
     visibility = predict_visibility(City(case.prisms), case.route, case.sky)
+    driven = visibility.blocked_at(case.covered_between)
     batches = np.array_split(visibility.time_s, _BATCHES)
-    run_batch = partial(_run_batch, case.route, visibility, case.speed_mps, case.profile)
+    run_batch = partial(_run_batch, case.route, driven, case.speed_mps, case.profile)
     finished = 0
 
     def run(sensor_sets: Sequence[SensorSet]) -> list[Trips]:
@@ -68,7 +70,7 @@ def assess(
     if (main := case.main_set) and case.sensor_sets[main].imu and trips[main].availability < 1.0:
         placement = place_poles(
             case.route,
-            visibility,
+            driven,
             case.sensor_sets[main],
             before=trips[main],
             speed_mps=case.speed_mps,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers.city.survey import NEAR_M
+from drivers.city.doubts import NEAR_M
 from hil.evaluation.arrays import Floats
 from hil.evaluation.text import counted, metres, percent
 from navapp.planner import charts
@@ -36,7 +36,9 @@ def route_page(job: Job, found: Assessment) -> bytes:
         f"{job.survey.route.distance_m[-1]:,.0f} m at {request.speed_mps:g} m/s, profile "
         f"{request.profile}. {len(found.visibility.satellites)} satellites on {job.day}, from "
         f"{', '.join(path.name for path in request.orbits)}; times are GPS time. Buildings from "
-        f"{request.buildings.name}. All of it is predicted, and assumes that no sensor is at fault."
+        f"{request.buildings.name}. All of it is predicted, and assumes that no sensor is at "
+        "fault, that reflected signals are kept out, and that each trip sets off aligned, as if "
+        "from an open sky."
     )
     return _page(job.survey.name, particulars, _sections(job, found))
 
@@ -67,7 +69,7 @@ def _page(heading: str, particulars: str, content: Iterable[Html]) -> bytes:
 def _sections(job: Job, found: Assessment) -> Iterator[Html]:
     route, shares_pct, trips = job.survey.route, sky_pct(found), all_trips(found)
     if main := job.case.main_set:
-        yield _verdict(job.case.sensor_sets[main], trips[main], found)
+        yield _verdict(job.case.sensor_sets[main], trips[main], found, len(job.warnings))
     figures = {
         f"HDOP under {MOST_HDOP:g}: {charts.SKY_NAMES[name]}": percent(share_pct.mean() / 100.0)
         for name, share_pct in shares_pct.items()
@@ -104,13 +106,15 @@ def _sections(job: Job, found: Assessment) -> Iterator[Html]:
             yield _remedy(job, found, main)
 
 
-def _verdict(sensors: SensorSet, trips: Trips, found: Assessment) -> Html:
+def _verdict(sensors: SensorSet, trips: Trips, found: Assessment, warnings: int) -> Html:
     is_met = trips.availability >= REQUIRED_AVAILABILITY
     headline = f"{percent(trips.availability)} of the day's trips keep their integrity"
     lines = [f"With {equipment(sensors)}. {trips.verdict}"]
     if found.placement:
         poles = counted(len(found.placement.poles), "proposed pole")
         lines.append(f"With {poles}, run again: {found.placement.trips.verdict}")
+    if warnings:
+        lines.append(f"Read the {counted(warnings, 'warning')} below before relying on this.")
     paragraphs = (tag("p", line) for line in lines)
     return tag(
         "div", tag("h2", headline), *paragraphs, css=f"verdict {'ok' if is_met else 'alert'}"
@@ -129,7 +133,7 @@ def _sensor_table(job: Job, found: Assessment) -> Html:
             f"{trips.is_continuous.sum()} of {len(trips.departure_s)}",
             percent(trips.availability),
             percent(float(trips.is_ok.mean())),
-            f"{sum(s.to_m - s.from_m for s in trips.failing_stretches()):,.0f} m",
+            f"{trips.failing_m:,.0f} m",
             metres(float(trips.level_m.max())),
         )
         for name, trips in all_trips(found).items()

@@ -18,12 +18,16 @@ from drivers.formats.orbit_files import OrbitFiles
 from drivers.formats.pole_map import read_pole_map
 from navapp.planner.assessment import Case
 from navcore.lidar.pole_map import PoleMap
+from navcore.planning.city import City
+from navcore.planning.dilution import available_pct, dilutions
 from navcore.planning.journey import Profile
 from navcore.planning.motion import along_route
 from navcore.planning.sensors import Landmark, SensorSet
+from navcore.planning.sky import predict_visibility
 
 MOST_ROUTES = 1000
 POLE_REACH_M = 200.0  # from the route: beyond any LiDAR's sight of a pole
+OPEN_START_PCT = 50.0  # of the day with a good geometry, where a route begins
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,13 +88,33 @@ def prepare(request: Request) -> Iterator[Job]:
         case = Case(
             route=survey.route,
             prisms=survey.prisms(),
+            covered_between=survey.covered_between,
             sky=sky,
             sensor_sets=sensor_sets,
             speed_mps=request.speed_mps,
             profile=request.profile,
         )
-        warnings = [*orbits.warnings, *sky_warnings, *survey.warnings]
+        warnings = [*orbits.warnings, *sky_warnings, *survey.warnings, *_poor_start(case)]
         yield Job(request=request, survey=survey, day=orbits.day, case=case, warnings=warnings)
+
+
+def _poor_start(case: Case) -> Iterator[str]:
+    if not case.sensor_sets:
+        return
+    route = case.route
+    start = replace(
+        route,
+        distance_m=route.distance_m[:1],
+        position_enu_m=route.position_enu_m[:1],
+        heading_rad=route.heading_rad[:1],
+    )
+    visibility = predict_visibility(City(case.prisms), start, case.sky)
+    [good_pct] = available_pct(dilutions(visibility).gnss_reflected)
+    if good_pct < OPEN_START_PCT:
+        yield (
+            f"the route begins where the sky is good for only {good_pct:.0f} % of the day, and "
+            "trips set off as if from an open one, so they look too good. Begin it farther back"
+        )
 
 
 def _landmarks(poles: PoleMap, survey: Survey) -> tuple[Landmark, ...]:

@@ -37,7 +37,7 @@ def plan(
 
 def _refuse_overwriting(request: Request, out: Path) -> None:
     """Poles that one run proposed are the natural map of the next."""
-    written = {(out / name).resolve() for name in (*ROUTE_FILES, INDEX_FILE)}
+    written = {(out / name).resolve() for name in (*ROUTE_FILES, INDEX_FILE, SUMMARY_FILE)}
     for path in (request.buildings, *request.routes, request.poles):
         if path and path.resolve() in written:
             raise InputError(f"{path}: the results would replace it. Give another --out.")

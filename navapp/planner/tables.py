@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from drivers.city.survey import NEAR_M, Survey
+from drivers.city.doubts import NEAR_M
+from drivers.city.survey import Survey
 from drivers.gps_time import DAY_S
 from hil.evaluation.arrays import Floats
 from hil.evaluation.text import counted
@@ -93,7 +94,7 @@ def summarise(job: Job, found: Assessment) -> dict[str, Any]:
             name: {
                 "availability": each.availability,
                 "ok_share": float(each.is_ok.mean()),
-                "failing_m": sum(s.to_m - s.from_m for s in each.failing_stretches()),
+                "failing_m": each.failing_m,
                 "verdict": each.verdict,
             }
             for name, each in all_trips(found).items()
@@ -166,10 +167,10 @@ def _rows(columns: Mapping[str, Floats]) -> list[list[float]]:
 
 
 def _trip_rows(name: str, trips: Trips) -> Iterator[tuple[object, ...]]:
-    for time_s, is_ok, level_m in zip(trips.departure_s, trips.is_ok, trips.level_m, strict=True):
-        failure_m = "" if is_ok.all() else float(trips.distance_m[is_ok.argmin()])
+    departures = zip(trips.departure_s, trips.lost_at_m, trips.level_m, strict=True)
+    for time_s, lost_m, level_m in departures:
         worst_m = level_m.max(axis=0).round(3).tolist()
-        yield name, float(time_s), _time_of_day(time_s), int(is_ok.all()), failure_m, *worst_m
+        yield name, float(time_s), _time_of_day(time_s), int(lost_m is None), lost_m, *worst_m
 
 
 def _degrees(survey: Survey, east_north_m: Floats) -> list[list[float]]:

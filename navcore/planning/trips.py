@@ -90,6 +90,11 @@ class Trips:
             f"{required} takes {TELLING_TRIPS:,}."
         )
 
+    @property
+    def failing_m(self) -> float:
+        """How much of the route any trip fails on."""
+        return sum(stretch.to_m - stretch.from_m for stretch in self.failing_stretches())
+
     def failing_stretches(self) -> list[Stretch]:
         """Runs of points at which any trip fails. A point reaches half-way to its neighbours."""
         fails, at_m = ~self.is_ok, self.distance_m

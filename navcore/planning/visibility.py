@@ -1,7 +1,9 @@
 """A route, and what reaches its antenna from each satellite at each point and time of a day."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,3 +41,9 @@ class Visibility:
     def systems(self) -> NDArray[np.str_]:
         """(s,): G, R, E or C."""
         return np.array([satellite[0] for satellite in self.satellites])
+
+    def blocked_at(self, points: Sequence[int]) -> Self:
+        """The same, but that nothing arrives at these points."""
+        reception, at = self.reception.copy(), list(points)
+        reception[:, at] = np.minimum(reception[:, at], Reception.BLOCKED.value)
+        return replace(self, reception=reception)

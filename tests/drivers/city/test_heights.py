@@ -22,6 +22,7 @@ def test_lengths_are_read_as_mappers_write_them(text, expected_m):
     ("tags", "expected"),
     [
         ({"height": "50", "building:levels": "2"}, (0, 50, "height")),
+        ({"height": "3", "building:levels": "30"}, (0, 90, "levels")),
         ({"height": "high", "building:levels": "7-7"}, (0, 21, "levels")),
         ({"building:levels": "4", "roof:levels": "1"}, (0, 15, "levels")),
         ({"building:levels": "4", "roof:height": "2"}, (0, 14, "levels")),
@@ -48,4 +49,5 @@ def test_a_low_layer_buries_only_a_building_that_tells_no_height():
 
 def test_a_tag_that_cannot_be_read_is_named():
     assert unreadable({"height": "12", "building:levels": "few"}) == "building:levels 'few'"
+    assert unreadable({"height": "3", "building:levels": "30"}) == "height '3' for 30 storeys"
     assert not unreadable({"height": "12"})

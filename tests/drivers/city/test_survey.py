@@ -1,5 +1,6 @@
 import gzip
 import math
+import re
 
 import numpy as np
 import osmium
@@ -106,8 +107,36 @@ def test_parts_stand_for_the_ground_that_they_cover(town, whole, part, expected)
 
 
 def test_a_sliver_that_parts_leave_is_no_wall(town):
-    part = box(10.3, 0, 50, 40), {"building:part": "yes", "height": "9"}
-    assert near(survey(town((box(10, 0, 50, 40), HOUSE), part))) == [(1590, 0, 9)]
+    part = box(10.3, 0, 50, 40), {"building:part": "yes", "height": "15"}
+    assert near(survey(town((box(10, 0, 50, 40), HOUSE), part))) == [(1590, 0, 15)]
+
+
+def test_parts_that_cover_a_tower_but_stay_low_do_not_replace_it(town):
+    ground = box(10, 0, 50, 40)
+    podium = ground, {"building:part": "yes", "height": "4"}
+    assert near(survey(town((ground, HOUSE), podium))) == [(1600, 0, 4), (1600, 0, 20)]
+
+
+def test_a_silo_stands_without_being_called_a_building(town):
+    silo = box(10, 0, 20, 10), {"man_made": "silo", "height": "60"}
+    assert near(survey(town(silo))) == [(100, 0, 60)]
+
+
+def test_a_building_that_only_its_layer_buries_is_named(town):
+    found = survey(town((box(10, 0, 20, 10), {"building": "yes", "layer": "-1"})))
+    assert near(found) == []
+    assert "taken to be underground: way 1" in found.warnings[0]
+
+
+def test_a_stretch_of_guesses_is_named_on_a_route_that_has_few(town):
+    known = [(box(x, 90, x + 5, 100), HOUSE) for x in (10, 20, 30, 40)]
+    [warning] = survey(town(*known, (box(10, -100, 20, -90), {"building": "yes"}))).warnings
+    assert "are guessed at 0 to 90 m" in warning
+
+
+def test_a_hole_in_the_map_is_named(town):
+    found = survey(town((box(10, -110, 20, -100), HOUSE)), [(0, -100), (0, 150)])
+    assert "no building within 200 m at 200 to 250 m" in found.warnings[0]
 
 
 def test_guessed_heights_are_counted_near_the_route(town):
@@ -151,6 +180,26 @@ ACROSS, ALONG = [(-80, 0), (80, 0)], [(0, -25), (0, 25)]
 )
 def test_what_passes_over_the_route_hides_its_zenith(town, ways, expected_m):
     assert roofed_m(survey(town(*ways))) == expected_m
+
+
+def street_with_tunnel(from_m, to_m):
+    ends_m = [(0, -100), (0, from_m), (0, to_m), (0, 100)]
+    return [(ends_m[:2], ROAD), (ends_m[1:3], ROAD | {"tunnel": "yes"}), (ends_m[2:], ROAD)]
+
+
+@pytest.mark.parametrize(
+    ("ways", "expected"),
+    [
+        ([([(-80, 4), (80, 4)], RAILWAY)], [10]),
+        ([(box(-9, 6, 9, 9), {"building": "bridge"})], [11]),
+        (street_with_tunnel(1, 7), [10]),
+        (street_with_tunnel(-3, 3), []),
+        ([(ACROSS, RAILWAY)], []),
+        ([(STREET_M, ROAD), ([(6, 1), (6, 7)], ROAD | {"tunnel": "yes"})], []),
+    ],
+)
+def test_a_cover_between_two_points_goes_to_the_nearer(town, ways, expected):
+    assert survey(town(*ways)).covered_between == expected
 
 
 def test_a_bridge_among_unmarked_polygons_is_still_a_bridge(tmp_path):
@@ -213,8 +262,16 @@ def test_a_route_that_leaves_the_map_is_refused_unless_that_is_open_country(town
 
 
 def test_swapped_axes_are_found_where_both_orders_are_places(town):
-    with pytest.raises(InputError, match="latitude and longitude swapped"):
-        survey(town(), centre=CENTRE[::-1])
+    for allow_unmapped in (False, True):
+        with pytest.raises(InputError, match="latitude and longitude swapped"):
+            survey(town(), centre=CENTRE[::-1], allow_unmapped=allow_unmapped)
+
+
+def test_nodes_with_a_longitude_for_a_latitude_are_called_swapped(town):
+    path = town()
+    path.write_text(re.sub(r"lat=(.)\d+", r"lat=\g<1>139", path.read_text()))
+    with pytest.raises(InputError, match="seem swapped"):
+        survey(path)
 
 
 @pytest.mark.parametrize("centre", [(-16.8, 180.0), (78.2, 15.6), (0.0, 0.0)])

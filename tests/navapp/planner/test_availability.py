@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 
 from drivers.formats.pole_map import read_pole_map
-from navapp.planner import run
+from navapp.planner import assessment, run
+from navcore.planning.visibility import Reception
 from tests.towns import box, degrees, line, polygon, write_geojson
 
 NODE = Path(__file__).parents[1] / "campaign" / "node.py"
@@ -97,6 +98,33 @@ def test_proposed_poles_mend_the_trips_when_given_back_as_a_map(command, argumen
     assert second["sensors"]["map"] == first["sensors"]["proposed"]
 
 
+def test_trips_lose_the_sky_under_a_deck_that_no_point_is_under(
+    command, arguments, tmp_path, monkeypatch
+):
+    deck = polygon(box(-60, 11, 60, 13), min_height=5, height=6)
+    town = write_geojson(tmp_path / "deck.geojson", deck)
+    driven, run_trips = [], assessment.run_trips
+
+    def one_trip(route, visibility, sensors, speed_mps, profile, departures_s):
+        driven.append(visibility.reception.max(axis=(0, 2)))
+        return run_trips(route, visibility, sensors, speed_mps, profile, departures_s[:1])
+
+    monkeypatch.setattr(assessment, "run_trips", one_trip)
+    outcome = command(*arguments, "--buildings", town, "--sensors", "gnss", "--processes", 1)
+    assert "covered between two points" in outcome.err
+    assert (driven[0] == Reception.BLOCKED).nonzero()[0].tolist() == [1]
+    assert float(rows(tmp_path / "out/points.csv")[1]["gps_blocked_pct"]) > 0.0
+    assert "warnings below" in Page(tmp_path / "out/report.html").text
+
+
+def test_a_route_that_begins_under_a_roof_is_warned_of(command, arguments, tmp_path):
+    covered = write_geojson(tmp_path / "covered.geojson", line([(0, 80), (0, 95)], name="Covered"))
+    (tmp_path / "out").touch()  # which stops it before the trips
+    outcome = command(*arguments, "--route", covered)
+    [warning] = (each for each in outcome.err.splitlines() if "the route begins" in each)
+    assert "Covered: the route begins where the sky is good for only 0 %" in warning
+
+
 @pytest.fixture
 def cluster(tmp_path):
     """A scheduler and a worker, on loopback."""
@@ -142,7 +170,7 @@ def test_a_mistake_is_one_message_and_leaves_no_results(command, arguments, tmp_
         (("--buildings", tmp_path / "absent"), "no such file"),
         (("--poles", poles), "has no pole within"),
         (("--systems", "E"), "the orbits have none"),
-        (("--systems", "X"), "must be letters"),
+        (("--systems", "X"), "give letters"),
         (("--processes", 2, "--scheduler", "tcp://127.0.0.1:1"), "Give one"),
     ):
         assert cause in command(*arguments, *more).refusal
