@@ -1,6 +1,5 @@
 """The planner's command."""
 
-import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,8 +13,18 @@ from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 import click
 
 from drivers.errors import InputError
-from navapp.commands.campaign import MOST_PROCESSES
-from navapp.commands.options import PATH, Number, json_option, out_option, show, warn
+from navapp.commands.options import (
+    PATH,
+    Number,
+    checked_systems,
+    json_option,
+    local_processes,
+    out_option,
+    processes_option,
+    scheduler_option,
+    show,
+    warn,
+)
 from navcore.imu_models import ImuName
 from navcore.planning.sensors import POLE_SPACING_M, SENSOR_SETS, SensorSet
 
@@ -63,18 +72,19 @@ def _choice(flag: str, *choices: str) -> _Option:
     help="A set to run trips with. Repeatable.  [default: all]",
 )
 @_choice("--imu", *get_args(ImuName))
-@click.option("--systems", default="GREC", show_default=True, help="Of the trips: RINEX's letters.")
+@click.option(
+    "--systems",
+    default="GREC",
+    show_default=True,
+    callback=checked_systems,
+    help="Of the trips: RINEX's letters.",
+)
 @_number("--speed", 0.1, 70.0, 5.0, "In m/s.")
 @_choice("--profile", "standard", "strict")
 @_number("--pole-spacing", 2.0, 1e4, POLE_SPACING_M, "Of the set named poles, in m.")
 @_file("--poles", "A pole map, for one more set, named map.")
-@click.option(
-    "--processes",
-    type=click.IntRange(1, MOST_PROCESSES),
-    metavar="N",
-    help="On this machine.  [default: one a core]",
-)
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@processes_option
+@scheduler_option
 @json_option
 def availability_command(
     *,
@@ -137,26 +147,21 @@ def availability_command(
 
 
 def _fitted(sensors: SensorSet, imu: ImuName, systems: str, pole_spacing_m: float) -> SensorSet:
-    try:
-        return replace(
-            sensors,
-            imu=imu if sensors.imu else None,
-            systems=systems.upper(),
-            pole_spacing_m=pole_spacing_m if sensors.pole_spacing_m else None,
-        )
-    except ValueError as error:
-        raise InputError(f"{error}. See navcore availability --help.") from None
+    return replace(
+        sensors,
+        imu=imu if sensors.imu else None,
+        systems=systems,
+        pole_spacing_m=pole_spacing_m if sensors.pole_spacing_m else None,
+    )
 
 
 def _workers(processes: int | None, scheduler: str | None) -> "Workers":
     from hil.campaign.cluster import spread_on_cluster
     from hil.campaign.local import spread_locally
 
+    processes = local_processes(processes, scheduler)
     if scheduler is None:
-        processes = processes or len(os.sched_getaffinity(0))
         return partial(spread_locally, processes=processes) if processes > 1 else None
-    if processes:
-        raise InputError("--processes is for this machine, and --scheduler for others. Give one.")
     return partial(spread_on_cluster, address=scheduler)
 
 
@@ -180,13 +185,14 @@ def _warnings(jobs: Sequence["Job"]) -> list[str]:
 def _describe(summary: Mapping[str, Any]) -> Iterator[str]:
     from hil.evaluation.text import counted, percent
 
-    buildings, (gps, direct, clear) = summary["buildings"], summary["sky"].values()
+    buildings = summary["buildings"]
+    gps, direct, clear = (percent(pct / 100.0) for pct in summary["sky"].values())
     yield f"{_printable(summary['route'])}: {summary['length_m']:,.0f} m on {summary['day']}."
     guessed = percent(buildings["guessed_share"])
     yield f"  Heights guessed, of the buildings within {buildings['within_m']:g} m: {guessed}"
     yield (
-        f"  HDOP under 5, by route and day: GPS {gps:.1f} %, all systems {direct:.1f} %, and "
-        f"without reflected signals {clear:.1f} %"
+        f"  HDOP under 5, by route and day: GPS {gps}, all systems {direct}, and "
+        f"without reflected signals {clear}"
     )
     for name, trips in summary["sensors"].items():
         yield f"  {name:<9}{percent(trips['availability']):>8}  {trips['verdict']}"

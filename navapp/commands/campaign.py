@@ -1,6 +1,5 @@
 """The commands on Monte Carlo campaigns: campaign and reproduce."""
 
-import os
 import shlex
 import sys
 from collections.abc import Callable, Iterator
@@ -11,11 +10,18 @@ from pathlib import Path
 import click
 import msgspec
 
-from drivers.errors import InputError
-from navapp.commands.options import PATH, json_option, out_option, show, warn
+from navapp.commands.options import (
+    PATH,
+    json_option,
+    local_processes,
+    out_option,
+    processes_option,
+    scheduler_option,
+    show,
+    warn,
+)
 
 MOST_RUNS = 1_000_000
-MOST_PROCESSES = 256
 SEED = click.IntRange(0, 10**15)
 
 
@@ -28,13 +34,8 @@ SEED = click.IntRange(0, 10**15)
     "--only", multiple=True, metavar="CLASS", help="Run this class alone. Repeatable; may have a *."
 )
 @click.option("--settings", type=PATH, metavar="FILE", help="The navigator's, as TOML.")
-@click.option(
-    "--processes",
-    type=click.IntRange(1, MOST_PROCESSES),
-    metavar="N",
-    help="On this machine.  [default: one a core]",
-)
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@processes_option
+@scheduler_option
 @json_option
 def campaign_command(
     scenarios: tuple[str, ...],
@@ -59,10 +60,9 @@ def campaign_command(
     from hil.campaign.text import describe
 
     execute: Executor
+    processes = local_processes(processes, scheduler)
     if scheduler is None:
-        execute = partial(run_locally, processes=processes or len(os.sched_getaffinity(0)))
-    elif processes:
-        raise InputError("--processes is for this machine, and --scheduler for others. Give one.")
+        execute = partial(run_locally, processes=processes)
     else:
         execute = partial(run_on_cluster, address=scheduler)
     campaign, only = define(scenarios, settings), tuple(name.lower() for name in only)

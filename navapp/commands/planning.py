@@ -10,7 +10,7 @@ import click
 import numpy as np
 
 from hil.trips import nominal_sky
-from navapp.commands.options import POSITIVE, Number, json_option, show
+from navapp.commands.options import POSITIVE, Number, checked_systems, json_option, show
 from navcore.imu_models import IMU_MODELS, ImuName
 from navcore.integrity.limits import PROFILES
 from navcore.planning import drift, spacing, start, streets
@@ -27,17 +27,11 @@ COLD_STARTS = 3  # spread over the day
 PAPERS_AIDING: dict[str, CoastAiding] = {"ins": "none", "wheels": "wheels"}
 
 
-def _checked_systems(_: click.Context, __: click.Parameter, letters: str) -> str:
-    if not (letters and set(letters.upper()) <= set("GREC")):
-        raise click.BadParameter("give letters of GREC, for GPS, GLONASS, Galileo and BeiDou.")
-    return "".join(dict.fromkeys(letters.upper()))
-
-
 imu_option = click.option(
     "--imu", type=click.Choice(get_args(ImuName), False), default="stim300", show_default=True
 )
 systems_option = click.option(
-    "--systems", default="G", show_default=True, callback=_checked_systems, help="Letters of GREC."
+    "--systems", default="G", show_default=True, callback=checked_systems, help="Letters of GREC."
 )
 frequencies_option = click.option(
     "--frequencies", type=click.IntRange(1, 2), default=1, show_default=True
