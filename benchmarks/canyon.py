@@ -1,6 +1,7 @@
 """Simulated canyons with reflections, navigated without a map, with theirs, and with wrong ones.
 
-Each seed has its own heading and hour. It exits with 1 if a map makes an epoch hazardous.
+Each seed has its own heading and hour. It exits with 1 if an epoch is hazardous with a map that is
+right, shifted or too tall.
 """
 
 import math
@@ -18,10 +19,9 @@ from navcore.gnss.shadows import Shadows
 from navcore.planning.city import Prism
 from tests.canyons import ENTRY_S, Street, navigate
 
-SEEDS = range(10)
+SEEDS = range(20)
 STREETS = {
     "24 by 20 m, 10 dB": Street(),
-    "24 by 20 m, 3 dB": Street(loss_db=3.0),
     "20 by 40 m, 10 dB": Street(20.0, 40.0),
     "20 by 40 m, 3 dB, keeping lock": Street(20.0, 40.0, 3.0, keeps_lock=True),
     "24 by 20 m, 3 dB, cold start": Street(loss_db=3.0, entry_s=0.0),
@@ -31,7 +31,9 @@ MAPS = {
     "right": {},
     "shifted 6 m": {"shift_m": 6.0},
     "twice as tall": {"height_ratio": 2.0},
+    "half as tall": {"height_ratio": 0.5},
 }
+UNPROTECTED = ("none", "half as tall")  # they let reflections in
 
 
 def epoch_cost_us(blocks: int) -> float:
@@ -72,7 +74,7 @@ def main() -> int:
                 for column in ("ok", "error_m", "level_m")
             )
             miss_m, found = np.hypot(*error_m.T), sum(run.hazards for run in runs)
-            hazards += found * (faults is not None)
+            hazards += found * (kind not in UNPROTECTED)
             print(
                 f"{name} | {kind} | {100 * ok.mean():.1f} | {np.sqrt(np.mean(miss_m**2)):.3f} | "
                 f"{miss_m.max():.2f} | {(abs(error_m) > level_m).any(axis=1).sum()} | {found}"

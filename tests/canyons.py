@@ -11,8 +11,19 @@ from navcore.settings import RawSettings
 from tests.drives import WARM_UP, Run, drive_of
 
 ENTRY_S = 36.0
-DEPTH_M, BEYOND_M = 15.0, 200.0  # of a row of houses, and how far it outlasts the drive
+DEPTH_M = 15.0  # of a row of houses
 STRAIGHT = "{ duration_s = 6 }, { duration_s = 6, speed_mps = 8 }, { duration_s = 24 },"
+
+
+class Walls(Buildings):
+    """The simulator's have no ends and appear all at once, so these count from the origin on."""
+
+    def __init__(self, lat_deg, lon_deg, prisms, heading_rad):
+        super().__init__(lat_deg, lon_deg, prisms)
+        self._ahead = np.sin(heading_rad), np.cos(heading_rad), 0.0
+
+    def covers(self, place):
+        return np.dot(self._offset_m(place), self._ahead) > -1.0
 
 
 class Street(NamedTuple):
@@ -37,20 +48,17 @@ class Street(NamedTuple):
         warm_up = WARM_UP + "{ duration_s = 6 }," if self.entry_s else STRAIGHT
         return drive_of(f"{{ duration_s = {self.seconds} }}", tables, seed, warm_up)
 
-    def buildings(self, drive, shift_m=0.0, height_ratio=1.0):
-        """The simulator's walls have no ends, so these start where its stretch does."""
+    def buildings(self, drive, shift_m=0.0, height_ratio=1.0, reach_m=900.0):
         truth, entry = drive.truth, round(20 * self.entry_s)
         heading_rad = np.radians(truth.heading_deg[-1])
         sin, cos = np.sin(heading_rad), np.cos(heading_rad)
-        start_m = 0.0 if self.entry_s else -BEYOND_M
-        end_m = 8.0 * (ENTRY_S + self.seconds - self.entry_s) + BEYOND_M
         top_m = height_ratio * self.height_m + RawSettings().antenna_height_m
         prisms = []
         for side in (-1.0, 1.0):
             near_m, far_m = (side * (self.width_m / 2 + d) + shift_m for d in (0.0, DEPTH_M))
-            ring_m = [(start_m, near_m), (end_m, near_m), (end_m, far_m), (start_m, far_m)]
+            ring_m = [(-reach_m, near_m), (reach_m, near_m), (reach_m, far_m), (-reach_m, far_m)]
             prisms.append(Prism((ring_m @ np.array([(sin, cos), (cos, -sin)]),), 0.0, top_m))
-        return Buildings(float(truth.lat_deg[entry]), float(truth.lon_deg[entry]), prisms)
+        return Walls(float(truth.lat_deg[entry]), float(truth.lon_deg[entry]), prisms, heading_rad)
 
 
 def navigate(drive, buildings):

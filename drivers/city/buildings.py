@@ -1,5 +1,6 @@
 """All the buildings of a map, for a vehicle that may go anywhere among them."""
 
+from itertools import compress
 from pathlib import Path
 
 import shapely
@@ -24,15 +25,13 @@ def read_buildings(path: Path) -> Buildings:
     ]
     if not features:
         raise InputError(f"{path}: has no usable building. Export them as closed outlines.")
-    outlines = [feature.shape for feature in features]
-    corners_deg = shapely.get_coordinates(outlines)
-    lon_deg, lat_deg = corners_deg[corners_deg[:, 0].argsort()[len(corners_deg) // 2]].tolist()
+    corners_deg = shapely.bounds([feature.shape for feature in features])[:, :2]
+    lon_deg, lat_deg = corners_deg[corners_deg[:, 0].argsort()[len(features) // 2]].tolist()
     frame = Frame(lon_deg, lat_deg)
-    if abs(frame.offsets_enu_m(corners_deg)).max() > FARTHEST_M:
-        raise InputError(
-            f"{path}: has buildings over {FARTHEST_M / 1000:g} km from its middle. "
-            "Cut the map to your district."
-        )
+    # Extracts have strays, such as a wreck at the far end of a lake.
+    is_near = abs(frame.offsets_enu_m(corners_deg)).max(axis=1) < FARTHEST_M / 2.0
+    features = list(compress(features, is_near))
+    outlines = [feature.shape for feature in features]
     # Rounding can make two walls that touched cross each other.
     areas = shapely.make_valid(
         shapely.transform(outlines, frame.metres), method="structure", keep_collapsed=False

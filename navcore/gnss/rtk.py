@@ -27,7 +27,7 @@ from navcore.integrity.hypotheses import (
 
 MOST_MISFITS, FORGOTTEN_M = 3, 2.0
 SHUNNED_US = 5_000_000
-REFLECTING_SATELLITES = 3  # shunned or faded: then a new arc is only watched while it is young
+REFLECTING_SATELLITES = 3  # shunned, hidden or faded: then a young arc is only watched
 
 
 class Outcome(NamedTuple):
@@ -73,7 +73,8 @@ class Rtk(Struct):
         if shadows := differences.shadows:
             lever_arm_m, satellites = self.antenna.lever_arm_m, differences.satellites
             self.hidden = shadows.hidden(ekf, lever_arm_m, satellites, self.hidden)
-        if left_out := {*shunned_us, *(self.hidden or ())}:
+        hidden = self.hidden or set()
+        if left_out := shunned_us.keys() | hidden:
             heard = [each for each in differences.satellites if each.name not in left_out]
             differences = replace(differences, satellites=heard)
         signals = Signals(ekf, differences, self.roster, self.arcs, self.antenna)
@@ -82,7 +83,7 @@ class Rtk(Struct):
         self.shunned_us = shunned_us | dict.fromkeys(checks.reflected, ekf.time_us + SHUNNED_US)
         prediction_nis = checks.prediction_nis() if has_imu else None
         faded = sum(satellite.is_faded for satellite in differences.satellites)
-        if has_imu and len(self.shunned_us) + faded >= REFLECTING_SATELLITES:
+        if has_imu and len(self.shunned_us.keys() | hidden) + faded >= REFLECTING_SATELLITES:
             signals.hold_back(YOUNG_US)
         codes, phases, nis = fuse(signals)
         tracked = {signals.entries[n].satellite.name for n in signals.continuing | signals.fresh}
