@@ -36,7 +36,7 @@ from navcore.tally import Tally
 if TYPE_CHECKING:
     from navcore.gnss.buildings import Buildings
 
-SHADOWED = "shadowed_satellites"  # in the summary, as a source
+SHADOWED = "shadowed"  # satellites, which the summary counts as a source
 
 
 class Navigator:
