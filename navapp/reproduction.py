@@ -34,7 +34,8 @@ def reproduce(runner: Runner, seed: int, folder: Path) -> Path:
 
 def _merged(table: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
     """Settings in [gnss.raw] or [lidar.grid] must not displace its files."""
-    inner = {k: v | (keys.get(k) or {}) for k, v in table.items() if k in ("raw", "grid")}
+    nested = table.keys() & {"raw", "grid"}
+    inner = {name: table[name] | _without_none(keys.get(name) or {}) for name in nested}
     return table | keys | inner
 
 

@@ -13,8 +13,6 @@ from drivers.city.solids import building_solids
 from drivers.errors import InputError
 from navcore.gnss.buildings import FARTHEST_M, Buildings
 
-ASSUMED = Assumptions(level_m=3.5, guess_m=12.0)
-
 
 def read_buildings(path: Path) -> Buildings:
     """Without bridges: only a route could tell whether the vehicle is on one or under it."""
@@ -37,7 +35,9 @@ def read_buildings(path: Path) -> Buildings:
         shapely.transform(outlines, frame.metres), method="structure", keep_collapsed=False
     )
     features = [each._replace(shape=area) for each, area in zip(features, areas, strict=True)]
-    prisms = [prism for solid in building_solids(features, ASSUMED) for prism in solid.prisms()]
+    prisms = [
+        prism for solid in building_solids(features, Assumptions()) for prism in solid.prisms()
+    ]
     try:
         return Buildings(lat_deg, lon_deg, prisms)
     except ValueError as error:

@@ -25,8 +25,8 @@ _TWO_STOREYS = {"house", "detached", "semidetached_house"}
 
 
 class Assumptions(NamedTuple):
-    level_m: float  # the height of a storey
-    guess_m: float  # of a building that tells nothing
+    level_m: float = 3.5  # the height of a storey
+    guess_m: float = 12.0  # of a building that tells nothing
 
 
 class Extent(NamedTuple):

@@ -99,7 +99,7 @@ def test_a_missing_file_or_a_folder_in_its_place(refusal, drive, name):
         ("replay . --out imu.csv", "imu.csv: is a file"),
         ("replay . --out imu.csv/out", "imu.csv/out: cannot be written"),
         ("replay . --out " + "x" * 300, "name too long"),
-        ("simulate citty --out new", "The built-in scenarios are canyon, city"),
+        ("simulate citty --out new", "The built-in scenarios are avenue, boulevard"),
         ("simulate drive.toml --out new", "drive.toml: unknown key"),
         ("simulate out --out new", "out: cannot be read"),
         ("simulate city --out imu.csv", "imu.csv: is a file"),
