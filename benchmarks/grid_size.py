@@ -4,10 +4,10 @@ Both repeat 128 m of a simulated street. The same scans are matched in eight of 
 over the whole map, and every tile between them is read as on a drive.
 """
 
-import math
 import tempfile
 import time
 import tracemalloc
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -44,9 +44,9 @@ def lengthen(folder: Path, repeats: int) -> None:
     (folder / INDEX).write_bytes(index_bytes(short.summary._replace(tiles=len(digests)), digests))
 
 
-def driven(folder: Path, repeats: int, scans: list[PosedScan]) -> list[float]:
+def driven(folder: Path, repeats: int, scans: list[PosedScan]) -> Iterator[float]:
     """The milliseconds of each scan, with reading ahead."""
-    matcher, rng, spent_ms = Matcher(open_grid_map(folder)), np.random.default_rng(0), []
+    matcher, rng = Matcher(open_grid_map(folder)), np.random.default_rng(0)
     for repeat in range(repeats):
         if (repeat + 1) % (repeats // VISITS):
             for east_m in np.arange(repeat * REPEAT_M, (repeat + 1) * REPEAT_M, STEP_M):
@@ -55,25 +55,31 @@ def driven(folder: Path, repeats: int, scans: list[PosedScan]) -> list[float]:
         for truth in scans:
             moved_m = np.add(truth.position_m, (repeat * REPEAT_M, 0.0, 0.0))
             prior, start_s = spoilt(truth._replace(position_m=moved_m), rng), time.thread_time()
-            match = matched(matcher, prior)
-            matcher.patches.load_ahead(prior.position_m[:2], (1.0, 0.0))
-            spent_ms.append(1e3 * (time.thread_time() - start_s))
-            if match.outcome == "off_map":
+            if matched(matcher, prior).outcome == "off_map":
                 raise RuntimeError("the map does not reach here")
-    return spent_ms
+            matcher.patches.load_ahead(prior.position_m[:2], (1.0, 0.0))
+            yield 1e3 * (time.thread_time() - start_s)
 
 
-def costs() -> Iterator[tuple[float, float]]:
-    """For each map, the mean milliseconds of a scan and the peak megabytes."""
+def peak_mb(run: Iterator[float]) -> float:
+    """Of all that Python and NumPy allocate. A first run also pays for Python's own tables."""
+    tracemalloc.reset_peak()
+    before, _ = tracemalloc.get_traced_memory()
+    deque(run, 0)
+    return (tracemalloc.get_traced_memory()[1] - before) / 1e6
+
+
+def costs() -> list[tuple[float, float]]:
+    """For each map, the mean milliseconds of a scan and the peak megabytes. The two take turns."""
     drive = simulate(parse_scenario(STREET), 0)
     scans = [true_scan(drive, number) for number in range(20, 110, 2)]
-    for repeats in (VISITS, 100 * VISITS):
-        with tempfile.TemporaryDirectory() as name:
-            build_grid_map(folder := Path(name), drive.survey(), None)
+    with tempfile.TemporaryDirectory() as name:
+        maps = [(Path(name, str(repeats)), repeats) for repeats in (VISITS, 100 * VISITS)]
+        for folder, repeats in maps:
+            build_grid_map(folder, drive.survey(), None)
             lengthen(folder, repeats)
-            spent_ms = math.fsum(driven(folder, repeats, scans)) / (VISITS * len(scans))
-            tracemalloc.start()
-            driven(folder, repeats, scans)
-            _, peak = tracemalloc.get_traced_memory()
-            tracemalloc.stop()
-        yield spent_ms, peak / 1e6
+        spent_ms = np.mean(list(zip(*(driven(*each, scans) for each in maps), strict=True)), axis=0)
+        tracemalloc.start()
+        _, *peaks_mb = (peak_mb(driven(*each, scans)) for each in (maps[1], *maps))
+        tracemalloc.stop()
+    return list(zip(spent_ms, peaks_mb, strict=True))

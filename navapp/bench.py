@@ -261,6 +261,8 @@ def upsets_of(bench: Bench, played_s: float) -> list[tuple[float, float]]:
     sensor_faults = scenario.faults if scenario else bench.injected
     spans_s = [(f.from_s, f.to_s) for faults in (bench.plan.faults, sensor_faults) for f in faults]
     spans_s += [*scenario.carried_s, *changed_s(scenario)] if scenario else []
+    if bench.surveyed and scenario and scenario.street and any(scenario.street.map_shift_m):
+        spans_s.append((0.0, played_s))
     return [(from_s, to_s) for from_s, to_s in spans_s if from_s < played_s]
 
 
@@ -288,6 +290,6 @@ def _judge(bench: Bench, rig: Rig, folder: Path, account: dict[str, Any]) -> lis
         *checks.output_checks(rig, account),
         *checks.device_checks(rig, account),
         *checks.pole_checks(rig, account, expected),
-        *checks.grid_checks(rig, account, live),
+        *checks.grid_checks(rig, account, live, is_upset=bool(upsets_s)),
         *checks.raw_checks(rig, account, expected),
     ]

@@ -67,11 +67,14 @@ def pole_checks(rig: Rig, account: Mapping[str, Any], replayed: Summary) -> Iter
         yield Check("poles are fused", used > 0, f"{used}, and {due.used} in the files' replay")
 
 
-def grid_checks(rig: Rig, account: Mapping[str, Any], live: Run) -> Iterator[Check]:
+def grid_checks(rig: Rig, account: Mapping[str, Any], live: Run, is_upset: bool) -> Iterator[Check]:
+    """A map that is wrong throughout is rightly never fused."""
     is_due = "grid" in rig.tables.get("lidar", {}) and rig.plan.box is None and not rig.plan.faults
     if is_due and (live.ok & (live.time_s <= rig.end_s - MATCHING_S)).any():
-        used = account["sources"].get("grid", {}).get("used", 0)
-        yield Check("grid matches are fused", used > 0, f"{used} scans")
+        counts = account["sources"].get("grid", {})
+        count = counts.get("used", 0) + is_upset * counts.get("rejected", 0)
+        name = f"grid matches are {'tested' if is_upset else 'fused'}"
+        yield Check(name, count > 0, f"{count} scans")
 
 
 def raw_checks(rig: Rig, account: Mapping[str, Any], replayed: Summary) -> Iterator[Check]:

@@ -73,5 +73,8 @@ def test_a_run_that_fuses_no_match_fails_once_it_has_had_the_time():
     rig = SimpleNamespace(plan=Plan(), tables={"lidar": {"grid": {}}}, end_s=10.0)
     time_s, account = np.arange(11.0), {"sources": {"grid": {"used": 0}}}
     early, late = (SimpleNamespace(time_s=time_s, ok=time_s >= from_s) for from_s in (5.0, 9.0))
-    assert [check.passed for check in grid_checks(rig, account, early)] == [False]
-    assert not list(grid_checks(rig, account, late))
+    assert [check.passed for check in grid_checks(rig, account, early, is_upset=False)] == [False]
+    assert not list(grid_checks(rig, account, late, is_upset=False))
+    account["sources"]["grid"]["rejected"] = 40
+    verdicts = [next(grid_checks(rig, account, early, upset)).passed for upset in (False, True)]
+    assert verdicts == [False, True]
