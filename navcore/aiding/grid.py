@@ -26,6 +26,7 @@ from navcore.settings import GridSettings, Settings
 from navcore.solution import AidRecord, Verdict
 
 SHARP_M = 0.15  # with a larger sigma, the gate admits a wrong match that would matter
+SEARCHED_M = 6.0  # the widest search spans four such sigmas. Beyond, a run may only go on
 DENYING_SIGMAS = 4.0
 ABSORBED_SIGMAS, LEAST_ABSORBED_M, MOST_ABSORBED_M = 4.0, 0.25, 0.35
 YIELDED_RAD = math.radians(1.0)
@@ -136,8 +137,9 @@ class Grid(Aid, kw_only=True):
 
     def _is_confirmed(self, ekf: Bank, sighting: Sighting) -> bool:
         before = self.candidate
-        self.candidate = before.extended(ekf, sighting) if before else Candidate.of(ekf, sighting)
-        return self.candidate.is_confirmed(ekf)
+        run = before.extended(ekf, sighting) if before else Candidate.of(ekf, sighting)
+        self.candidate = run if run.matches > 1 or sighting.own_sigma_m <= SEARCHED_M else None
+        return run.is_confirmed(ekf)
 
     def _check_absorbed(self, ekf: Bank) -> None:
         """A shift that passes the gate goes into the LiDAR's delay, and comes out at a corner."""

@@ -25,7 +25,7 @@ STEPS = 4  # between the knots of a sweep
 REACH_SIGMAS = 5.0
 MARGIN_M = 1.0  # shows what stands beside a pole, and a pole that the gate has lost
 MOST_REACH_M, MOST_WINDOWS = 15.0, 32
-GRID_MARGIN_M, MOST_GRID_SIGMA_M = 0.3, 6.0  # the widest search spans four of those
+GRID_MARGIN_M, MOST_GRID_SIGMA_M = 0.3, 12.0
 WIDE_REACH_M, WIDE_PERIOD_US = 4.0, SECOND_US // 2  # a wider search costs several scans' time
 
 

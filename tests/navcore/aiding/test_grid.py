@@ -115,6 +115,16 @@ def test_after_an_outage_matches_must_agree_over_a_stretch():
     assert run.ok[run.during(84.0, 100.0)].all()
 
 
+def test_no_run_of_matches_begins_where_the_search_cannot_reach():
+    drive = road("{ duration_s = 90 }")
+    blind = through(drive, fed(drive, between(30.0, 200.0, None)))
+    lost_s = blind.time_s[blind.level_m[:, 0] > 5 * 6.0][0]
+    early, late = (
+        through(drive, fed(drive, between(30.0, lost_s + wait_s, None))) for wait_s in (-1.0, 1.0)
+    )
+    assert (early.ok[-1], late.ok[-1]) == (True, False)
+
+
 def test_a_few_wrong_matches_after_an_outage_are_not_believed():
     def error_m(time_s):
         return None if 30.0 <= time_s < 80.0 else (1.0 * (80.0 <= time_s < 81.5), 0.0)
