@@ -1,6 +1,5 @@
 """How likely each offset of a window is, by intensity and by altitude."""
 
-import math
 from bisect import bisect_left
 from typing import TypeAlias
 
@@ -54,7 +53,7 @@ class Window:
     @property
     def misfit(self) -> float:
         """At the best offset. It compares windows of the same cells."""
-        return -math.log(self._per_cost[0] * self._per_cost[1])
+        return float((self._sums.sum(axis=0).min(axis=(1, 2)) / USUAL_COSTS).sum())
 
     def pose_at(self, offset: Pair) -> Pose:
         return self.pose.moved(offset[0] * self.cell_m, offset[1] * self.cell_m)

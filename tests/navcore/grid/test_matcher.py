@@ -12,7 +12,7 @@ from benchmarks.repaved import true_scan
 from navcore.grid.belief import chosen_peak
 from navcore.grid.errors import WAY_DOUBT_RAD
 from navcore.grid.locating import locate
-from navcore.grid.matcher import Matcher
+from navcore.grid.matcher import Matcher, Prior
 from navcore.grid.patches import Patches
 from navcore.grid.tiles import TILE_CELLS, Plane, TileError
 from navcore.lidar.ellipses import principal_axes, squared_sigmas
@@ -158,3 +158,13 @@ def test_tiles_are_read_once_and_ahead_and_few_are_kept():
     assert troubles == ["it is damaged"]
     patches.around((0.0, 0.0))
     assert endless.reads.count((0, 0)) == 2
+
+
+def test_a_heading_that_is_degrees_off_is_found():
+    grid_map, scans = street("buildings = false")
+    rng = np.random.default_rng(0)
+    for truth in scans[:4]:
+        prior = spoilt(truth, rng, 0.5, 6.0)
+        match = Matcher(grid_map).match(truth.scan, Prior(prior.position_m, prior.knots, 1.0, 0.11))
+        assert match.outcome == "matched"
+        assert abs(errors(match, prior, truth)[1]) < 0.2
