@@ -13,8 +13,10 @@ KERNELS := setup.py $(wildcard cython_ext/*.pyx cython_ext/*.pxd)
 demo: .venv/built
 	$(BIN)/navcore demo --out out/demo
 
+# The live tests run in real time, so they get the machine to themselves.
 test: .venv/built .venv/with-dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/navapp/live
+	$(BIN)/pytest tests/navapp/live
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .
@@ -87,6 +89,6 @@ clean:
 	touch $@
 
 .venv/built: pyproject.toml $(KERNELS) | .venv/pyvenv.cfg
-	@echo "Compiling the kernels; this takes about a minute."
+	@echo "Compiling the kernels; this takes about two minutes."
 	$(BIN)/pip install --quiet --editable .
 	touch $@

@@ -32,6 +32,7 @@ def as_python_can_writes(message):
     with can.Bus("loop://", "slcan", ignore_config=True, sleep_after_open=0) as bus:
         bus.flush()
         bus.send(message)
+        bus.serialPortOrig.timeout = None  # or a pause of a millisecond cuts the line short
         return bus.serialPortOrig.read(bus.serialPortOrig.in_waiting)
 
 
