@@ -2,7 +2,7 @@
 
 import math
 
-from cython_ext.tuples import Rotation, Vector
+from cython_ext.tuples import Place, Rotation, Vector
 
 
 def from_angles(roll_rad: float, dive_rad: float, yaw_rad: float) -> Rotation:
@@ -27,6 +27,10 @@ def from_vector(turn_rad: Vector) -> Rotation:
         ((1 - c) * x * y + s * z, c + (1 - c) * y * y, (1 - c) * y * z - s * x),
         ((1 - c) * x * z - s * y, (1 - c) * y * z + s * x, c + (1 - c) * z * z),
     )
+
+
+def rot_ecef_enu(place: Place) -> Rotation:
+    return from_angles(math.pi / 2.0 - place[0], 0.0, math.pi / 2.0 + place[1])
 
 
 def applied(rot: Rotation, vector: Vector) -> Vector:

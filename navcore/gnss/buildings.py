@@ -10,6 +10,7 @@ from cython_ext.sky import Site
 from cython_ext.tuples import Place, Vector
 from navcore.planning.city import City, Prism
 from navcore.planning.visibility import Reception
+from navcore.rotations import applied, rot_ecef_enu, transposed
 
 CELL_M = 250.0  # the area is the squares that hold a building's corner, and their neighbours
 FARTHEST_M = 200_000.0  # from the origin: the plane's scale is then wrong by 0.05 %
@@ -30,7 +31,9 @@ class Buildings:
             raise ValueError(f"a building is not within {FARTHEST_M / 1000:g} km of the origin")
         self.lat_deg, self.lon_deg, self.prisms = lat_deg, lon_deg, prisms
         self._lat_rad, self._lon_rad = math.radians(lat_deg), math.radians(lon_deg)
-        self._origin_ecef_m = Site((self._lat_rad, self._lon_rad, 0.0)).ecef_m
+        origin = self._lat_rad, self._lon_rad, 0.0
+        self._origin_ecef_m = Site(origin).ecef_m
+        self._rot_enu_ecef = transposed(rot_ecef_enu(origin))
         self._city = City(prisms)
         built = set(map(tuple, (corners_m // CELL_M).tolist()))
         self._cells = {(e + i, n + j) for e, n in built for i, j in product((-1, 0, 1), repeat=2)}
@@ -60,7 +63,4 @@ class Buildings:
         """Of the ground there: the map knows no heights above the ellipsoid."""
         ecef_m = Site((place[0], place[1], 0.0)).ecef_m
         x, y, z = (own - origin for own, origin in zip(ecef_m, self._origin_ecef_m, strict=True))
-        sin_lat, cos_lat = math.sin(self._lat_rad), math.cos(self._lat_rad)
-        sin_lon, cos_lon = math.sin(self._lon_rad), math.cos(self._lon_rad)
-        out = cos_lon * x + sin_lon * y
-        return cos_lon * y - sin_lon * x, cos_lat * z - sin_lat * out, sin_lat * z + cos_lat * out
+        return applied(self._rot_enu_ecef, (x, y, z))

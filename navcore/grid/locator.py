@@ -6,12 +6,12 @@ import numpy as np
 
 from cython_ext.earth import moved_by
 from cython_ext.sky import Site
-from cython_ext.tuples import Covariance, Pair, Place, Rotation
+from cython_ext.tuples import Covariance, Pair, Rotation
 from navcore.grid.matcher import Matcher, Method, Prior
 from navcore.grid.tiles import GridMap
 from navcore.lidar.prediction import Knot, Outlook
 from navcore.measurements import GridMatch, LidarPose, LidarScan, Outcome
-from navcore.rotations import applied, from_angles, product, transposed
+from navcore.rotations import applied, product, rot_ecef_enu, transposed
 
 WIDE_M, WIDE_EVERY_S = 16.0, 2.0
 
@@ -24,13 +24,13 @@ class Locator:
             raise ValueError("a grid map needs an origin to be navigated with")
         lat_deg, lon_deg, height_m = grid_map.origin
         origin = math.radians(lat_deg), math.radians(lon_deg), height_m
-        self._origin_m, self._rot_map_ecef = Site(origin).ecef_m, transposed(_rot_ecef_enu(origin))
+        self._origin_m, self._rot_map_ecef = Site(origin).ecef_m, transposed(rot_ecef_enu(origin))
         self._matcher = Matcher(grid_map, method)
         self._course: tuple[Pair, Pair] | None = None  # the latest position and velocity
         self._wide_due_s: float | None = None
 
     def locate(self, scan: LidarScan, outlook: Outlook) -> GridMatch:
-        rot_map_level = product(self._rot_map_ecef, _rot_ecef_enu(outlook.place))
+        rot_map_level = product(self._rot_map_ecef, rot_ecef_enu(outlook.place))
         prior = self._prior(outlook, rot_map_level)
         self._course = prior.position_m[:2], applied(rot_map_level, outlook.vel_enu_mps)[:2]
         # A map that is shifted far must be found out while there is RTK to tell.
@@ -72,10 +72,6 @@ class Locator:
             outlook.heading_reach_rad,
             applied(rot_map_level, outlook.corrected_enu_m)[:2],
         )
-
-
-def _rot_ecef_enu(place: Place) -> Rotation:
-    return from_angles(math.pi / 2.0 - place[0], 0.0, math.pi / 2.0 + place[1])
 
 
 def _turned(covariance: Covariance, rot: Rotation) -> Covariance:

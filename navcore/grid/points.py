@@ -20,12 +20,11 @@ def level_points(scan: LidarScan, knots: Sequence[Knot], range_m: float) -> NDAr
 
     The intensities of each beam are scaled to be, on the ground, like those of the beams beside it.
     """
-    rows = [(knot.offset_s, *np.ravel(knot.rot_level_lidar), *knot.position_m) for knot in knots]
     return levelled(
         np.ascontiguousarray(scan.xyz_m, np.float32),
         None if scan.intensity is None else np.ascontiguousarray(scan.intensity, np.uint8),
         None if scan.offset_s is None else np.ascontiguousarray(scan.offset_s, np.float32),
-        np.array(rows, float),
+        np.array([knot.row for knot in knots], float),
         (NEAREST_M, range_m),
         (FLOOR_M, CEILING_M),
     )

@@ -143,7 +143,7 @@ def _uprights(
         xyz_m,
         intensity,
         offset_s,
-        np.array([(time_s, *x, *y, *z, *at_m) for time_s, (x, y, z), at_m in knots], float),
+        np.array([knot.row for knot in knots], float),
         np.array([(each.east_m, each.north_m, each.reach_m + WIDEST_M) for each in windows], float),
         cuts,
         STACKING | {"clutter_m": CLUTTER_DEPTH_M},

@@ -30,6 +30,12 @@ class Knot(NamedTuple):
     rot_level_lidar: Rotation
     position_m: Vector  # level
 
+    @property
+    def row(self) -> tuple[float, ...]:
+        """As the kernels take it."""
+        x, y, z = self.rot_level_lidar
+        return (self.offset_s, *x, *y, *z, *self.position_m)
+
 
 class Poses(NamedTuple):
     place: Place  # of the LiDAR, at the scan's time

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from cython_ext.tuples import Rotation, Vector
 from navcore.lidar.prediction import Knot
 from navcore.measurements import MAX_SWEEP_S, LidarScan
+from navcore.rotations import from_vector
 
 KNOTS_EACH_WAY = 4
 NEIGHBOUR_S = 0.001, 2.0  # a pose shows the motion through a sweep if it is this far from it
@@ -74,7 +75,7 @@ def knots_through(
     shares = np.linspace(0.0, 1.0, KNOTS_EACH_WAY + 1)
     offsets_s = np.unique(np.outer((min(earliest_s, 0.0), max(latest_s, 0.0)), shares))
     return tuple(
-        Knot(offset_s, (_rotation(move[3:]) @ rot_map_now).tolist(), move[:3].tolist())
+        Knot(offset_s, (from_vector(move[3:].tolist()) @ rot_map_now).tolist(), move[:3].tolist())
         for offset_s, move in zip(
             offsets_s.tolist(), np.power.outer(offsets_s, powers) @ terms, strict=True
         )
@@ -100,11 +101,3 @@ def _rotation_vector(rot: NDArray[np.float64]) -> NDArray[np.float64]:
     sines = np.array((rot[2, 1] - rot[1, 2], rot[0, 2] - rot[2, 0], rot[1, 0] - rot[0, 1])) / 2.0
     angle_rad = np.arctan2(np.linalg.norm(sines), (np.trace(rot) - 1.0) / 2.0)
     return np.asarray(sines / np.sinc(angle_rad / np.pi))
-
-
-def _rotation(vector_rad: NDArray[np.float64]) -> NDArray[np.float64]:
-    x, y, z = vector_rad
-    cross = np.array(((0.0, -z, y), (z, 0.0, -x), (-y, x, 0.0)))
-    half_turns = np.linalg.norm(vector_rad) / np.pi
-    second_order = np.sinc(half_turns / 2.0) ** 2 / 2.0 * cross @ cross
-    return np.asarray(np.eye(3) + np.sinc(half_turns) * cross + second_order)
