@@ -41,11 +41,12 @@ from hil.simulation.sky.log import SkyLog
 from hil.simulation.street.changes import changed_s
 from hil.simulation.street.scanner import Scanner
 from navapp.config import Config, config_text
+from navapp.files import open_files
 from navapp.live.backdating import Backdater
 from navapp.live.playback import play_back
 from navapp.live.storage import RUN_FILES, make_room
 from navapp.progress import progress
-from navapp.replay import open_files, replay
+from navapp.replay import replay
 from navapp.report import write_report
 from navcore import GnssFix, ImuSample, WheelSpeed
 from navcore.integrity.limits import limits_for

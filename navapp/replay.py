@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import msgspec
 
 from drivers.errors import InputError
-from drivers.formats.drive import GnssFile, ImuFile, SensorFile, WheelFile, in_arrival_order
+from drivers.formats.drive import SensorFile, in_arrival_order
 from drivers.formats.raw_file import RawFile
 from drivers.formats.results import (
     REPORT_FILE,
@@ -20,7 +20,8 @@ from drivers.formats.results import (
 )
 from drivers.formats.staging import staged
 from hil.withholding import Withholding
-from navapp.config import Config, GnssConfig, ImuConfig, LidarConfig, WheelConfig, config_text
+from navapp.config import Config, LidarConfig, config_text
+from navapp.files import open_files, open_gnss, open_imu
 from navcore import Navigator, Solution, Summary
 from navcore.measurements import Measurement
 
@@ -131,69 +132,13 @@ def _feeding(navigator: Navigator, gnss: SensorFile) -> Callable[[Measurement], 
     return feed
 
 
-def open_files(config: Config) -> list[SensorFile]:
-    files = [_open_imu(config.imu), _open_gnss(config.gnss)]
-    if config.wheels:
-        files.append(_open_wheels(config.wheels))
-    if config.lidar and config.lidar.has_map:
-        files.append(open_lidar(config.lidar))
-    return files
-
-
-def open_lidar(lidar: LidarConfig) -> SensorFile:
-    if lidar.detections:
-        from drivers.formats.detections import DetectionFile
-
-        return DetectionFile(Path(lidar.detections), lidar.time_offset_s)
-    from drivers.formats.scans import open_scans
-
-    return open_scans(
-        Path(str(lidar.file)),
-        metadata=Path(lidar.metadata) if lidar.metadata else None,
-        times=Path(lidar.times) if lidar.times else None,
-        time_base=lidar.time_base,
-        time_offset_s=lidar.time_offset_s,
-    )
-
-
 def injection_into(config: Config, faults: tuple["Fault", ...]) -> "Injection":
     """Timed from the first IMU sample."""
     from hil.faults.files import Injection  # not worth its import time to a plain replay
 
-    injection = Injection(next(iter(_open_imu(config.imu))).time_s, faults)
+    injection = Injection(next(iter(open_imu(config.imu))).time_s, faults)
     injection.check(config.wheels is not None)
     return injection
-
-
-def _open_imu(imu: ImuConfig) -> SensorFile:
-    return ImuFile(Path(str(imu.file)), imu.time_offset_s, imu.axes)
-
-
-def _open_gnss(gnss: GnssConfig) -> SensorFile:
-    path = Path(str(gnss.file))
-    if raw := gnss.raw:
-        nav = [Path(name) for name in raw.nav_files]
-        return RawFile(Path(raw.rover or path), Path(str(raw.base)), nav)
-    try:
-        return GnssFile(path, gnss.time_offset_s)
-    except InputError:
-        from drivers.formats.captures import ReceiverCapture
-
-        if not ReceiverCapture.matches(path):
-            raise
-        return ReceiverCapture(path, gnss.time_offset_s)
-
-
-def _open_wheels(wheels: WheelConfig) -> SensorFile:
-    path = Path(str(wheels.file))
-    try:
-        return WheelFile(path, wheels.time_offset_s)
-    except InputError:
-        from drivers.formats.captures import CandumpCapture
-
-        if not CandumpCapture.matches(path):
-            raise
-        return CandumpCapture(path, wheels.time_offset_s, wheels.can)
 
 
 def _refuse_to_overwrite(files: list[SensorFile], folder: Path) -> None:
@@ -204,7 +149,7 @@ def _refuse_to_overwrite(files: list[SensorFile], folder: Path) -> None:
 
 
 def _withholding(config: Config, outages: Outages) -> Withholding:
-    first = next(iter(_open_gnss(config.gnss)))
+    first = next(iter(open_gnss(config.gnss)))
     return Withholding(first.time_s + outages.after_s, outages.outage_s, outages.period_s)
 
 

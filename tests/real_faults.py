@@ -16,7 +16,8 @@ from hil.evaluation.comparison import compare
 from hil.evaluation.files import read_run, read_truth
 from hil.faults import GnssRamp, GnssStep, WheelStuck
 from navapp.config import load_config
-from navapp.replay import Outages, open_files, replay
+from navapp.files import open_files
+from navapp.replay import Outages, replay
 
 OUTAGE_S, PERIOD_S = 30.0, 90.0
 FAULT_S = SETTLED_S = RECOVERY_S = 10.0

@@ -14,11 +14,11 @@ from drivers.formats.drive import SensorFile, in_arrival_order
 from drivers.formats.recording import POLE_MAP, Recording
 from drivers.geodesy import Origin
 from navapp.config import Config
+from navapp.files import open_files, open_lidar
 from navapp.live.pipeline import Pipeline
 from navapp.live.playback import recorded_inputs
 from navapp.live.setup import Setup
 from navapp.maps.trip import Trip
-from navapp.replay import open_files, open_lidar
 from navcore import GnssFix, Navigator
 from navcore.lidar.mapping import PosedScan
 from navcore.measurements import LidarScan
