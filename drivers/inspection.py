@@ -9,7 +9,8 @@ import msgspec
 
 from drivers.can.candump import NO_STAMPS, CandumpDecoder, lacks_stamps
 from drivers.can.frames import count_key, unpack
-from drivers.formats.chunks import CHUNK_BYTES, Chunks, peek
+from drivers.formats.chunks import Chunks
+from drivers.formats.packing import CHUNK_BYTES, peek
 from drivers.formats.pcap import looks_like_pcap
 from drivers.formats.results import RECORDING_MAGIC
 from drivers.formats.text import read_text

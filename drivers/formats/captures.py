@@ -10,8 +10,9 @@ from drivers.can.candump import NO_STAMPS, lacks_stamps, looks_like_candump, rea
 from drivers.can.decoder import WheelDecoder
 from drivers.can.settings import CanSettings
 from drivers.errors import InputError
-from drivers.formats.chunks import CHUNK_BYTES, CORRUPT, Chunks, peek
+from drivers.formats.chunks import Chunks
 from drivers.formats.drive import SensorFile
+from drivers.formats.packing import CHUNK_BYTES, CORRUPT, peek
 from drivers.formats.text import read_text
 from drivers.gnss.capture import read_fixes
 from drivers.gnss.framer import Framer

@@ -1,24 +1,16 @@
 """A capture's bytes as the device sent them, however the file has been stored since."""
 
 import codecs
-import gzip
 import io
 import re
-import zlib
-from collections.abc import Iterable, Iterator
-from itertools import chain
+from collections.abc import Iterator
 from pathlib import Path
 
 from drivers.errors import InputError
+from drivers.formats.packing import CHUNK_BYTES, GZIP_MAGIC, Unpacked, peek
 from drivers.formats.text import marked_encoding, open_bytes
 
-CHUNK_BYTES = 1 << 16
-HEAD_BYTES = 1 << 20  # damage at the start of a file may be nearly this long
-CUT = "its gzip data is cut short"
-CORRUPT = "its gzip data is damaged"
-
 _SAMPLE_BYTES = 4096
-_GZIP_MAGIC = b"\x1f\x8b\x08"
 _UNMARKED = {
     "utf-16-le": re.compile(rb"([\t-~]\0){16}"),
     "utf-16-be": re.compile(rb"(\0[\t-~]){16}"),
@@ -40,24 +32,12 @@ class Chunks:
             yield from _with_line_feeds(_narrowed(self._unpacked(raw)))
 
     def _unpacked(self, raw: io.BufferedReader) -> Iterator[bytes]:
-        file = gzip.GzipFile(fileobj=raw) if raw.peek(3).startswith(_GZIP_MAGIC) else raw
-        try:
-            while chunk := file.read1(CHUNK_BYTES):
+        if raw.peek(3).startswith(GZIP_MAGIC):
+            yield from (unpacked := Unpacked(self.path, raw))
+            self.fault = unpacked.fault
+        else:
+            while chunk := raw.read1(CHUNK_BYTES):
                 yield chunk
-        except EOFError:
-            self.fault = CUT
-        except (zlib.error, gzip.BadGzipFile):
-            self.fault = CORRUPT
-
-
-def peek(chunks: Iterable[bytes], size: int = HEAD_BYTES) -> tuple[bytes, Iterator[bytes]]:
-    """The first bytes, and all the chunks still: a pipe can be read only once."""
-    rest, taken = iter(chunks), []
-    for chunk in rest:
-        taken.append(chunk)
-        if (size := size - len(chunk)) <= 0:
-            break
-    return b"".join(taken), chain(taken, rest)
 
 
 def _narrowed(chunks: Iterator[bytes]) -> Iterator[bytes]:

@@ -12,7 +12,8 @@ from cython_ext.tuples import Place
 from drivers.device import Notice
 from drivers.errors import InputError
 from drivers.formats.almanac import is_almanac, read_almanac
-from drivers.formats.chunks import HEAD_BYTES, Chunks, peek
+from drivers.formats.chunks import Chunks
+from drivers.formats.packing import HEAD_BYTES, peek
 from drivers.gps_time import DAY_S, WEEK_S, gps_from_unix
 from drivers.rinex import is_rinex, read_rinex
 from navcore.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris

@@ -7,7 +7,7 @@ from drivers.errors import InputError
 from drivers.formats.pole_csv import DEGREES, SIZES, read_pole_csv
 from drivers.formats.pole_geojson import read_pole_geojson
 from drivers.formats.pole_rows import DEGREE_DECIMALS, METRE_DECIMALS
-from drivers.formats.text import open_text
+from drivers.formats.text import open_text, read_text
 from drivers.geodesy import Origin
 from navcore.lidar.pole_map import PoleMap
 
@@ -22,10 +22,10 @@ def read_pole_map(path: Path, origin: Origin | None = None) -> PoleMap:
                 f"{path}: is not a file of up to {MOST_BYTES:,} bytes. Check the name."
             )
         is_json = text.read(4096).lstrip().startswith("{") or path.suffix.lower() == ".geojson"
-        text.seek(0)
-        return (
-            read_pole_geojson(path, text.read()) if is_json else read_pole_csv(path, text, origin)
-        )
+    if is_json:
+        return read_pole_geojson(path, read_text(path, MOST_BYTES))
+    with open_text(path) as text:
+        return read_pole_csv(path, text, origin)
 
 
 def pole_map_text(poles: PoleMap) -> str:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from drivers.device import Notice
 from drivers.errors import InputError
-from drivers.formats.chunks import Chunks, peek
+from drivers.formats.chunks import Chunks
+from drivers.formats.packing import peek
 from drivers.rinex import is_rinex, read_rinex
 
 if TYPE_CHECKING:

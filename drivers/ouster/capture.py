@@ -9,7 +9,8 @@ from msgspec import Struct
 from cython_ext.ouster import Layout, Profile
 from drivers.device import Notice
 from drivers.errors import InputError
-from drivers.formats.chunks import CORRUPT, Chunks, peek
+from drivers.formats.chunks import Chunks
+from drivers.formats.packing import CORRUPT, peek
 from drivers.formats.pcap import Datagram, PcapReader, looks_like_pcap
 from drivers.formats.text import read_text
 from drivers.ouster.assembler import IMU, LIDAR, ScanAssembler, is_imu_packet

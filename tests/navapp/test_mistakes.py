@@ -1,7 +1,7 @@
 """A mistake gets one message, and costs nothing that was on the disk."""
 
 import errno
-import gzip
+import lzma
 import re
 
 import pytest
@@ -34,7 +34,7 @@ FILE_MISTAKES = {
     "no rows below the header": lambda data: data.partition(b"\n")[0],
     "no column acc_z_mps2. The header has time_s,": lambda data: data.replace(b"z_mps2", b"z_g"),
     "column time_s appears twice": lambda data: data.replace(b"\n", b",Time_s\n", 1),
-    "is compressed": gzip.compress,
+    "is compressed": lzma.compress,
     "line 2: time_s cannot be '12:00:00.010000'": lambda d: d.replace(b"\n14000000", b"\n12:00:"),
     "time_offset_s is GPS seconds": lambda data: data.replace(b"\n14", b"\n14000"),
     "line 2: 14 cells, but the header has 7": lambda data: data.replace(b".", b","),
