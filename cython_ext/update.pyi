@@ -8,6 +8,9 @@ class Observation:
     def add_row(self, innovation: float, sigma: float, jacobian: dict[int, float]) -> None:
         """For a model written in Python. The Jacobian is the prediction's, by state index."""
 
+    def set_column(self, index: int, coefficients: list[float]) -> None:
+        """Make the rows depend on a state that their model took as known."""
+
     @property
     def innovation(self) -> tuple[float, ...]: ...
     @property

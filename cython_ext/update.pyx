@@ -198,6 +198,13 @@ cdef class Observation:
             row[<int>index] = coefficient
             self.highest_index = max(self.highest_index, <int>index)
 
+    def set_column(self, int index, coefficients):
+        if not 0 <= index < <int>CAPACITY or len(coefficients) != self.rows.count:
+            raise IndexError("a column needs a state that can exist, and an entry for each row")
+        for row, coefficient in enumerate(coefficients):
+            self.rows.jacobian[row][index] = coefficient
+        self.highest_index = max(self.highest_index, index)
+
     @property
     def innovation(self):
         return tuple([self.rows.innovation[row] for row in range(self.rows.count)])

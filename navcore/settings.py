@@ -63,6 +63,7 @@ class GnssSettings(Section, frozen=True, kw_only=True):
 
 
 class WheelSettings(Section, frozen=True, kw_only=True):
+    scale: Annotated[float, Meta(ge=0.001, le=1000.0)] = 1.0  # multiplies the readings
     sigma_mps: Noise = 0.1
     radius_sigma_pct: Doubt = 2.0
     time_sigma_s: Delay = 0.05
@@ -114,6 +115,7 @@ class VehicleSettings(Section, frozen=True, kw_only=True):
     rear_axle_sigma_m: Doubt = 1.0  # of the forward part, which the filter refines
     mount_pitch_deg: Angle = 0.0  # the IMU's forward axis points this far above the vehicle's
     mount_yaw_deg: Angle = 0.0  # and this far to its left
+    mount_roll_deg: Angle = 0.0  # right side down. It only corrects the published roll
     mount_sigma_deg: Doubt = 5.0
 
 

@@ -63,7 +63,7 @@ class Track(Struct, kw_only=True):
         track = cls(
             settings=settings,
             imu=imu,
-            ekf=_inertial_filter(settings),
+            ekf=inertial_filter(settings),
             gnss=GnssPosition(
                 settings=settings,
                 period_us=period_us(rates.gnss_hz),
@@ -265,7 +265,7 @@ class Track(Struct, kw_only=True):
             rate.fuse(self.ekf, ImuWindow.of(self.imu, start_us, time_us), records)
 
 
-def _inertial_filter(settings: Settings) -> Bank:
+def inertial_filter(settings: Settings) -> Bank:
     model = settings.imu.figures
     ekf = Bank(
         period_us(settings.rates.ins_hz),

@@ -11,6 +11,7 @@ from navcore.aiding.aid import DOUBT_VELOCITY, Aid, Recovery
 from navcore.gauss_markov import drifting_time_constant_s
 from navcore.integrity.bank import Bank
 from navcore.integrity.hypotheses import CARRIED, Hypothesis
+from navcore.measurements import Vector
 from navcore.solution import AidRecord
 
 SLIP_RAD_PER_MPS2 = 0.005  # tyres need a slip angle to corner: about 3 degrees for each g
@@ -35,13 +36,14 @@ class Constraints(Aid, kw_only=True):
 
     def fuse(self, ekf: Bank, anchored: bool, records: list[AidRecord]) -> None:
         vehicle = self.settings.vehicle
-        speed_mps, _, _ = outputs.motion(ekf, vehicle.rear_axle_m)
-        sigma_mps = vehicle.constraint_sigma_mps
-        slip_mps = SLIP_RAD_PER_MPS2 * speed_mps * ekf.acc_flu_mps2[1]
-        observation = models.constraints(
-            ekf, vehicle.rear_axle_m, speed_mps, math.hypot(sigma_mps, slip_mps), sigma_mps
-        )
+        observation = observe_constraints(ekf, vehicle.rear_axle_m, vehicle.constraint_sigma_mps)
         self.offer(ekf, observation, records, _DOUBT_MOUNTING if anchored else DOUBT_VELOCITY)
+
+
+def observe_constraints(ekf: Filter, axle_m: Vector, sigma_mps: float) -> Observation:
+    speed_mps, _, _ = outputs.motion(ekf, axle_m)
+    slip_mps = SLIP_RAD_PER_MPS2 * speed_mps * ekf.acc_flu_mps2[1]
+    return models.constraints(ekf, axle_m, speed_mps, math.hypot(sigma_mps, slip_mps), sigma_mps)
 
 
 def _start_angle(ekf: Filter, index: Index, angle_rad: float, sigma_rad: float) -> None:

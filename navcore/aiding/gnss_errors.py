@@ -34,12 +34,14 @@ def start_lasting_errors(ekf: Filter) -> None:
             ekf.reset(first + axis, 1.0, time_constant_s=LASTING_TIME_CONSTANT_S)
 
 
-def observe_position(ekf: Filter, fix: GnssFix, settings: GnssSettings) -> Observation:
+def observe_position(
+    ekf: Filter, fix: GnssFix, settings: GnssSettings, arm_m: Vector | None = None
+) -> Observation:
     east_m, north_m, up_m = believed_sigma_m(fix, settings)
     return models.antenna_position(
         ekf,
         place_of(fix),
-        settings.lever_arm_m,
+        arm_m or settings.lever_arm_m,
         (WHITE_SHARE * east_m, WHITE_SHARE * north_m, WHITE_SHARE * up_m),
         (LASTING_SHARE * east_m, LASTING_SHARE * north_m, LASTING_SHARE * up_m),
         Index.FIXED_ERROR if fix.fix == Fix.FIXED else Index.UNFIXED_ERROR,

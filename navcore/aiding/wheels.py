@@ -11,7 +11,8 @@ from navcore.aiding.aid import DOUBT_VELOCITY, NEVER_US, SECOND_US, Aid, Recover
 from navcore.gauss_markov import drifting_time_constant_s
 from navcore.integrity.bank import Bank
 from navcore.integrity.hypotheses import CARRIED, WHEELS, Hypothesis
-from navcore.measurements import Direction, WheelSpeed
+from navcore.measurements import Direction, Vector, WheelSpeed
+from navcore.settings import WheelSettings
 from navcore.solution import AidRecord
 
 FRESH_US = SECOND_US
@@ -65,19 +66,15 @@ class Wheels(Aid, kw_only=True):
     def fuse(
         self, ekf: Bank, reading: WheelSpeed, anchored: bool, records: list[AidRecord]
     ) -> None:
-        wheels, axle_m = self.settings.wheels, self.settings.vehicle.rear_axle_m
+        axle_m = self.settings.vehicle.rear_axle_m
         speed_mps, speed_sigma_mps, yaw_radps = outputs.motion(ekf, axle_m)
-        sides = _sides(reading)
-        sign = _sign(reading, sides[0][1], speed_mps, speed_sigma_mps)
+        sides = sides_of(reading, self.settings.wheels.scale)
+        sign = sign_of(reading, sides[0][1], speed_mps, speed_sigma_mps)
         if not sign or self._is_stuck(ekf, sides, speed_mps, speed_sigma_mps):
             return
-        sigma_mps = math.hypot(
-            wheels.sigma_mps,
-            SLIP_PER_MPS2 * speed_mps * ekf.acc_flu_mps2[0],
-            (WHEEL_PLACE_M if sides[0][0] else SPEED_PLACE_M) * yaw_radps,
+        observation = observe_wheels(
+            ekf, self.settings.wheels, axle_m, sides, sign, speed_mps, yaw_radps
         )
-        signed = [(side, sign * abs(side_mps)) for side, side_mps in sides]
-        observation = models.wheel_speeds(ekf, signed, axle_m, wheels.track_m, sigma_mps)
         # Against RTK a modest miss is a wrong radius, and a gross one is the sensor's own fault.
         modest = abs(observation.innovation[0]) <= MOST_RADIUS_ERROR * abs(speed_mps)
         recovery = DOUBT_VELOCITY if not anchored else _DOUBT_RADII if modest else None
@@ -98,14 +95,34 @@ class Wheels(Aid, kw_only=True):
         return self.is_stuck
 
 
-def _sides(reading: WheelSpeed) -> list[tuple[float, float]]:
+def observe_wheels(
+    ekf: Filter,
+    wheels: WheelSettings,
+    axle_m: Vector,
+    sides: list[tuple[float, float]],
+    sign: float,
+    speed_mps: float,
+    yaw_radps: float,
+) -> Observation:
+    sigma_mps = math.hypot(
+        wheels.sigma_mps,
+        SLIP_PER_MPS2 * speed_mps * ekf.acc_flu_mps2[0],
+        (WHEEL_PLACE_M if sides[0][0] else SPEED_PLACE_M) * yaw_radps,
+    )
+    signed = [(side, sign * abs(side_mps)) for side, side_mps in sides]
+    return models.wheel_speeds(ekf, signed, axle_m, wheels.track_m, sigma_mps)
+
+
+def sides_of(reading: WheelSpeed, scale: float) -> list[tuple[float, float]]:
     """Each speed with where it was measured: 1 at the left wheel, -1 at the right, 0 between."""
     wheels = ((1.0, reading.rear_left_mps), (-1.0, reading.rear_right_mps))
-    rolling = [(side, speed_mps) for side, speed_mps in wheels if speed_mps]
-    return rolling or [(0.0, reading.speed_mps or 0.0)]
+    rolling = [(side, scale * speed_mps) for side, speed_mps in wheels if speed_mps]
+    return rolling or [(0.0, scale * (reading.speed_mps or 0.0))]
 
 
-def _sign(reading: WheelSpeed, read_mps: float, speed_mps: float, speed_sigma_mps: float) -> float:
+def sign_of(
+    reading: WheelSpeed, read_mps: float, speed_mps: float, speed_sigma_mps: float
+) -> float:
     """Which way the wheels turn, or 0 while that is in doubt.
 
     The filter's own speed comes first: a vehicle can roll back in a forward gear.

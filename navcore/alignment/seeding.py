@@ -99,6 +99,7 @@ def from_heading(
         speed_mps = now.vel_enu_mps[0] * east + now.vel_enu_mps[1] * north
     elif wheels:
         speed_mps = wheels.rear_left_mps or wheels.rear_right_mps or wheels.speed_mps or 0.0
+        speed_mps *= settings.wheels.scale
         if wheels.direction == Direction.REVERSE:
             speed_mps = -abs(speed_mps)
         elif wheels.direction is None and speed_mps > 0.0:
