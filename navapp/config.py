@@ -12,7 +12,19 @@ from msgspec.structs import asdict, replace
 from drivers.axes import flu_from
 from drivers.can.settings import CanSettings
 from drivers.errors import InputError
+from drivers.formats.bags.settings import BagSettings
+from drivers.formats.mapping import (
+    FixCodes,
+    FixName,
+    GnssColumns,
+    ImuColumns,
+    TimeScale,
+    WheelColumns,
+    check_time,
+)
+from drivers.formats.pos.settings import PosSettings
 from drivers.formats.toml import load_toml
+from drivers.formats.units import Units
 from drivers.gnss.settings import ReceiverSettings
 from drivers.ntrip.settings import NtripSettings
 from drivers.ouster.settings import TimeBase
@@ -36,6 +48,7 @@ Origin: TypeAlias = tuple[
 S = TypeVar("S", bound=Struct)
 
 MOST_LIVE_OFFSET_S = 0.9
+_READING_KEYS = ("columns", "units", "time", "fix", "bag", "pos")
 _FILE_KEYS = frozenset(
     {"file", "dbc", "metadata", "ca_file", "password_file"}
     | {"map", "times", "detections", "rover", "base", "nav", "buildings"}
@@ -48,11 +61,16 @@ class ImuConfig(settings.ImuSettings, frozen=True, kw_only=True):
     axes: str = "FLU"
     time_offset_s: TimeOffset = 0.0
     wait_s: Annotated[float, Meta(ge=0.005, le=0.5)] = 0.025  # for the sample that ends a tick
+    columns: ImuColumns | None = None
+    units: Units | None = None
+    time: TimeScale | None = None
+    bag: BagSettings | None = None
     stim300: Stim300Settings | None = None
 
     def __post_init__(self) -> None:
         flu_from(self.axes)
         _check_source(self)
+        _check_reading(self, ("acc", "gyro"))
 
 
 class RawConfig(settings.RawSettings, frozen=True, kw_only=True):
@@ -70,6 +88,12 @@ class GnssConfig(settings.GnssSettings, frozen=True, kw_only=True):
     file: Name | None = None
     device: Name | None = None
     time_offset_s: TimeOffset = 0.0
+    columns: GnssColumns | None = None
+    units: Units | None = None
+    time: TimeScale | None = None
+    fix: FixName | FixCodes | None = None  # of every row, or what the fix column's codes mean
+    bag: BagSettings | None = None
+    pos: PosSettings | None = None
     receiver: ReceiverSettings | None = None
     ntrip: NtripSettings | None = None
     raw: RawConfig | None = None
@@ -77,6 +101,9 @@ class GnssConfig(settings.GnssSettings, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.device or not (self.raw and self.raw.rover):
             _check_source(self)
+        _check_reading(self, ("lat_lon", "height", "ecef", "sigma", "vel", "heading"))
+        if isinstance(self.fix, str) and self.columns and self.columns.fix:
+            raise ValueError("with columns.fix, fix is a table of its codes, as in { fixed = 4 }")
         if self.raw:
             _check_raw(self, self.raw)
         if self.device and self.time_offset_s:
@@ -87,10 +114,15 @@ class WheelConfig(settings.WheelSettings, frozen=True, kw_only=True):
     file: Name | None = None
     device: Name | None = None
     time_offset_s: TimeOffset = 0.0
+    columns: WheelColumns | None = None
+    units: Units | None = None
+    time: TimeScale | None = None
+    bag: BagSettings | None = None
     can: CanSettings | None = None
 
     def __post_init__(self) -> None:
         _check_source(self)
+        _check_reading(self, ("speed",))
         if self.device and not self.can:
             raise ValueError("a device needs a [wheels.can] table that names its signals")
 
@@ -107,6 +139,7 @@ class LidarConfig(settings.LidarSettings, frozen=True, kw_only=True):
     times: Name | None = None  # of that folder's scans
     detections: Name | None = None  # in place of scans
     time_offset_s: TimeOffset = 0.0
+    bag: BagSettings | None = None
     metadata: Name | None = None  # an Ouster's JSON file
     address: Name = "127.0.0.1"  # ours, to listen on
     port: Annotated[int, Meta(ge=1, le=65535)] | None = None  # None: the metadata's, else 7502
@@ -205,7 +238,23 @@ def _check_source(source: ImuConfig | GnssConfig | WheelConfig) -> None:
         raise ValueError(f"time_offset_s must be within {MOST_LIVE_OFFSET_S} s with a device")
 
 
+def reading_keys(source: Struct) -> list[str]:
+    """Those that it sets, of the keys that say how to read a file."""
+    return [key for key in _READING_KEYS if getattr(source, key, None) is not None]
+
+
+def _check_reading(source: ImuConfig | GnssConfig | WheelConfig, units: tuple[str, ...]) -> None:
+    if source.device and (keys := reading_keys(source)):
+        raise ValueError(f"{keys[0]} is for a file, so with a device it must go")
+    for key in source.units.given if source.units else ():
+        if key not in units:
+            raise ValueError(f"units has no {key} here, only {', '.join(units)}")
+    check_time(source.columns, source.time)
+
+
 def _check_raw(gnss: GnssConfig, raw: RawConfig) -> None:
+    if keys := reading_keys(gnss):
+        raise ValueError(f"{keys[0]} is not for raw observations, so it must go")
     if gnss.time_offset_s:
         raise ValueError("time_offset_s must be 0 with raw observations, which give GPS time")
     if not gnss.device and not raw.base:
@@ -218,6 +267,8 @@ def _check_raw(gnss: GnssConfig, raw: RawConfig) -> None:
 
 def _check_lidar(lidar: LidarConfig, is_live: bool) -> None:
     files = [key for key in ("file", "detections") if getattr(lidar, key)]
+    if lidar.bag is not None and not lidar.file:
+        raise ValueError("lidar.bag needs a bag: name it in lidar.file")
     if is_live and files:
         raise ValueError(f"imu names a device, so lidar.{files[0]} must go")
     if is_live and not lidar.metadata:

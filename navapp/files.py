@@ -3,9 +3,16 @@
 from pathlib import Path
 
 from drivers.errors import InputError
+from drivers.formats.bags.detection import is_bag
 from drivers.formats.drive import GnssFile, ImuFile, SensorFile, WheelFile
+from drivers.formats.mapping import Mapping
+from drivers.formats.oxts import is_oxts
+from drivers.formats.pos.detection import is_pos
 from drivers.formats.raw_file import RawFile
-from navapp.config import Config, GnssConfig, ImuConfig, LidarConfig, WheelConfig
+from navapp.config import Config, GnssConfig, ImuConfig, LidarConfig, WheelConfig, reading_keys
+
+_SECTIONS = {ImuConfig: "imu", GnssConfig: "gnss", WheelConfig: "wheels", LidarConfig: "lidar"}
+_TABLE_KEYS = ("columns", "units", "time", "fix")
 
 
 def open_files(config: Config) -> list[SensorFile]:
@@ -22,10 +29,15 @@ def open_lidar(lidar: LidarConfig) -> SensorFile:
         from drivers.formats.detections import DetectionFile
 
         return DetectionFile(Path(lidar.detections), lidar.time_offset_s)
+    if is_bag(path := Path(str(lidar.file))):
+        from drivers.formats.bags import BagScans
+
+        return BagScans(path, lidar.time_offset_s, lidar.bag)
     from drivers.formats.scans import open_scans
 
+    _takes_only(lidar, "no bag")
     return open_scans(
-        Path(str(lidar.file)),
+        path,
         metadata=Path(lidar.metadata) if lidar.metadata else None,
         times=Path(lidar.times) if lidar.times else None,
         time_base=lidar.time_base,
@@ -34,7 +46,21 @@ def open_lidar(lidar: LidarConfig) -> SensorFile:
 
 
 def open_imu(imu: ImuConfig) -> SensorFile:
-    return ImuFile(Path(str(imu.file)), imu.time_offset_s, imu.axes)
+    if is_bag(path := Path(str(imu.file))):
+        from drivers.formats.bags import BagImu
+
+        _takes_only(imu, "a bag", "bag", "units")
+        if imu.units and any(map(imu.units.is_increment, imu.units.given)):
+            raise InputError(f"{path}: is a bag, which has no increments. Correct imu.units.")
+        return BagImu(path, imu.time_offset_s, imu.axes, imu.units, imu.bag)
+    if not imu.columns and is_oxts(path):
+        from drivers.formats.oxts import OxtsImu
+
+        _takes_only(imu, "KITTI OXTS data")
+        return OxtsImu(path, imu.time_offset_s, imu.axes)
+    file = ImuFile(path, imu.time_offset_s, imu.axes, _mapping(imu))
+    _takes_only(imu, "a table", *_TABLE_KEYS)
+    return file
 
 
 def open_gnss(gnss: GnssConfig) -> SensorFile:
@@ -42,23 +68,61 @@ def open_gnss(gnss: GnssConfig) -> SensorFile:
     if raw := gnss.raw:
         nav = [Path(name) for name in raw.nav_files]
         return RawFile(Path(raw.rover or path), Path(str(raw.base)), nav)
+    if is_bag(path):
+        from drivers.formats.bags import BagGnss
+
+        _takes_only(gnss, "a bag", "bag")
+        return BagGnss(path, gnss.time_offset_s, gnss.bag)
+    if not gnss.columns and is_oxts(path):
+        from drivers.formats.oxts import OxtsGnss
+
+        _takes_only(gnss, "KITTI OXTS data")
+        return OxtsGnss(path, gnss.time_offset_s)
+    if not gnss.columns and is_pos(path):
+        from drivers.formats.pos.reader import PosFile
+
+        _takes_only(gnss, "an RTKLIB solution", "pos")
+        return PosFile(path, gnss.time_offset_s, gnss.pos)
     try:
-        return GnssFile(path, gnss.time_offset_s)
+        file = GnssFile(path, gnss.time_offset_s, _mapping(gnss), gnss.fix)
     except InputError:
         from drivers.formats.captures import ReceiverCapture
 
         if not ReceiverCapture.matches(path):
             raise
+        _takes_only(gnss, "a receiver's capture")
         return ReceiverCapture(path, gnss.time_offset_s)
+    _takes_only(gnss, "a table", *_TABLE_KEYS)
+    return file
 
 
 def open_wheels(wheels: WheelConfig) -> SensorFile:
     path = Path(str(wheels.file))
+    if is_bag(path):
+        from drivers.formats.bags import BagWheels
+
+        _takes_only(wheels, "a bag", "bag", "units")
+        return BagWheels(path, wheels.time_offset_s, wheels.units, wheels.bag)
     try:
-        return WheelFile(path, wheels.time_offset_s)
+        file = WheelFile(path, wheels.time_offset_s, _mapping(wheels))
     except InputError:
         from drivers.formats.captures import CandumpCapture
 
         if not CandumpCapture.matches(path):
             raise
+        _takes_only(wheels, "a candump log, whose signals and unit [wheels.can] gives")
         return CandumpCapture(path, wheels.time_offset_s, wheels.can)
+    _takes_only(wheels, "a table", *_TABLE_KEYS)
+    return file
+
+
+def _mapping(source: ImuConfig | GnssConfig | WheelConfig) -> Mapping:
+    return Mapping(source.columns, source.units, source.time)
+
+
+def _takes_only(
+    source: ImuConfig | GnssConfig | WheelConfig | LidarConfig, kind: str, *keys: str
+) -> None:
+    if idle := [key for key in reading_keys(source) if key not in keys]:
+        key = f"{_SECTIONS[type(source)]}.{idle[0]}"
+        raise InputError(f"{source.file}: is {kind}, so {key} does not apply. Remove that key.")

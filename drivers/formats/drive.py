@@ -1,19 +1,24 @@
 """The CSV files of a drive folder, read as measurements."""
 
-from abc import ABC, abstractmethod
+import math
 from bisect import bisect_right
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from functools import lru_cache
-from itertools import chain, islice
-from operator import neg
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache, partial
+from itertools import chain, islice, pairwise
+from operator import neg, truediv
 from pathlib import Path
 from typing import ClassVar
 
 from drivers.axes import flu_from
 from drivers.errors import InputError
-from drivers.formats.stamps import LOOKAHEAD_ROWS, in_time_order, stamp
-from drivers.formats.table import Block, Table, open_table
+from drivers.formats.block import Block, CellError
+from drivers.formats.mapped_file import MappedFile
+from drivers.formats.mapping import FixCodes, FixName, Mapping, code_of
+from drivers.formats.positions import from_ecef, read_angles
+from drivers.formats.sensor_file import SensorFile as SensorFile
+from drivers.formats.sensor_file import TableFile as TableFile
+from drivers.formats.stamps import stamp
+from drivers.formats.table import Table
 from navcore.measurements import (
     Direction,
     Fix,
@@ -33,164 +38,147 @@ SIGMA_COLUMNS = ("sigma_e_m", "sigma_n_m", "sigma_u_m")
 VELOCITY_COLUMNS = ("vel_e_mps", "vel_n_mps", "vel_u_mps")
 SPEED_COLUMNS = ("speed_mps", "rear_left_mps", "rear_right_mps")
 
+_SPEED_KEYS = ("speed", "rear_left", "rear_right")
 _MERGE_ROWS, _MERGE_SCANS = 500, 1  # a scan takes megabytes
 _DIRECTIONS = {
-    **dict.fromkeys(("forward", "drive", "f", "d", "1", "+1", "1.0"), Direction.FORWARD),
-    **dict.fromkeys(("reverse", "backward", "r", "-1", "-1.0"), Direction.REVERSE),
+    **dict.fromkeys(("forward", "drive", "f", "d", "1", "+1"), Direction.FORWARD),
+    **dict.fromkeys(("reverse", "backward", "r", "-1"), Direction.REVERSE),
     **dict.fromkeys(("park", "p"), Direction.PARK),
-    **dict.fromkeys(("", "neutral", "n", "unknown", "0", "0.0")),
+    **dict.fromkeys(("", "neutral", "n", "unknown", "0")),
 }
 
 
-class SensorFile(ABC):
-    """One sensor's rows in time order. Rows that cannot be used are counted, never fatal."""
-
-    source: ClassVar[str]
-    lookahead: ClassVar[int] = LOOKAHEAD_ROWS
-
-    def __init__(self, path: Path, time_offset_s: float = 0.0) -> None:
-        self.path = path
-        self.time_offset_s = time_offset_s
-        self.dropped: Counter[str] = Counter()
-        self.first_fault: str | None = None
-
-    def __iter__(self) -> Iterator[Measurement]:
-        return chain.from_iterable(self._usable_blocks())
-
-    def _usable_blocks(self) -> Iterator[list[Measurement]]:
-        usable = 0
-        for rows in in_time_order(self._readable_blocks(), self.dropped, self.lookahead):
-            usable += len(rows)
-            yield rows
-        if not usable:
-            raise InputError(self._why_unusable())
-
-    @abstractmethod
-    def _readable_blocks(self) -> Iterator[list[Measurement]]: ...
-
-    @abstractmethod
-    def _why_unusable(self) -> str: ...
-
-
-class TableFile(SensorFile):
-    required: ClassVar[tuple[str, ...]]
-    aliases: ClassVar[dict[str, str]] = {}
-
-    def __init__(self, path: Path, time_offset_s: float = 0.0) -> None:
-        """Check the header at once, so that a mistake shows before any work is done."""
-        super().__init__(path, time_offset_s)
-        with open_table(path, self.required, self._usual_name) as table:
-            self._read_header(table)
-
-    def _readable_blocks(self) -> Iterator[list[Measurement]]:
-        with open_table(self.path, self.required, self._usual_name) as table:
-            for block in table:
-                times_s = [time_s + self.time_offset_s for time_s in block.numbers("time_s")]
-                rows = list(self._measurements(times_s, block))
-                if block.faults:
-                    self.first_fault = self.first_fault or block.faults[min(block.faults)]
-                    self.dropped["invalid"] += len(block.faults)
-                    rows = [row for at, row in enumerate(rows) if at not in block.faults]
-                yield rows
-
-    def _why_unusable(self) -> str:
-        if self.first_fault:
-            return (
-                f"{self.path}, {self.first_fault}. No row could be used: "
-                "check that the cells match the header, with times in GPS seconds."
-            )
-        if self.dropped:
-            return (
-                f"{self.path}: every row has a value that is missing, not finite or out of range. "
-                "Check that time_s plus time_offset_s is GPS seconds, and the other columns' units."
-            )
-        return f"{self.path}: no rows below the header. Name a file with data."
-
-    def _usual_name(self, name: str) -> str:
-        return self.aliases.get(name, name)
-
-    def _read_header(self, table: Table) -> None:
-        """Check the optional columns."""
-
-    @abstractmethod
-    def _measurements(self, times_s: list[float], block: Block) -> Iterator[Measurement]: ...
-
-
-class ImuFile(TableFile):
+class ImuFile(MappedFile):
     source = ImuSample.source
-    required = IMU_COLUMNS
+    usual: ClassVar = {"acc": ACC_COLUMNS, "gyro": GYRO_COLUMNS}
+    needed = ("acc", "gyro")
 
-    def __init__(self, path: Path, time_offset_s: float = 0.0, axes: str = "FLU") -> None:
+    def __init__(
+        self,
+        path: Path,
+        time_offset_s: float = 0.0,
+        axes: str = "FLU",
+        mapping: Mapping | None = None,
+    ) -> None:
         self._axes = flu_from(axes)
-        super().__init__(path, time_offset_s)
+        self._last_s = self._usual_step_s = math.nan
+        super().__init__(path, time_offset_s, mapping)
 
     def _measurements(self, times_s: list[float], block: Block) -> Iterator[ImuSample]:
-        return map(
-            ImuSample, times_s, self._flu(block, ACC_COLUMNS), self._flu(block, GYRO_COLUMNS)
-        )
+        values = {key: self._numbers(block, key) for key in self.needed}
+        if increments := list(filter(self._units.is_increment, values)):
+            steps_s = self._steps_s(times_s)
+            for key in increments:
+                values[key] = [list(map(truediv, axis, steps_s)) for axis in values[key]]
+        return map(ImuSample, times_s, *map(self._flu, values.values()))
 
-    def _flu(self, block: Block, names: tuple[str, ...]) -> Iterator[Vector]:
-        xyz = [block.numbers(name) for name in names]
+    def _flu(self, xyz: list[list[float]]) -> Iterator[Vector]:
         forward, left, up = (xyz[at] if sign > 0 else map(neg, xyz[at]) for at, sign in self._axes)
         return zip(forward, left, up, strict=True)
 
+    def _steps_s(self, times_s: list[float]) -> list[float]:
+        """What each increment spans. After lost rows that is still one usual step."""
+        steps_s = [round(b - a, 6) for a, b in pairwise([self._last_s, *times_s])]
+        if forward_s := sorted(step_s for step_s in steps_s if step_s > 0.0):
+            self._last_s, self._usual_step_s = times_s[-1], forward_s[len(forward_s) // 2]
+        usual_s = self._usual_step_s
+        return [step_s if 0.5 < step_s / usual_s < 1.5 else usual_s for step_s in steps_s]
 
-class GnssFile(TableFile):
+
+class GnssFile(MappedFile):
     source = GnssFix.source
-    required = (*POSITION_COLUMNS, "fix")
+    usual: ClassVar = {
+        "lat": ("lat_deg",),
+        "lon": ("lon_deg",),
+        "height": ("height_m",),
+        "fix": ("fix",),
+        "sigma": SIGMA_COLUMNS,
+        "vel": VELOCITY_COLUMNS,
+        "heading": ("true_heading_deg",),
+    }
+    unit_keys: ClassVar = {"lat": "lat_lon", "lon": "lat_lon", "vel_ned": "vel"}
+
+    def __init__(
+        self,
+        path: Path,
+        time_offset_s: float = 0.0,
+        mapping: Mapping | None = None,
+        fix: FixName | FixCodes | None = None,
+    ) -> None:
+        """`fix` is that of every row, or the meanings of the codes in the fix column."""
+        self._every_fix = Fix(fix) if isinstance(fix, str) else None
+        meanings = fix.meanings() if isinstance(fix, FixCodes) else {}
+        self._fix = lru_cache(partial(_fix, {kind.value: kind for kind in Fix} | meanings))
+        is_ecef = mapping and mapping.columns and "ecef" in mapping.columns.given
+        self.needed = ("ecef",) if is_ecef else ("lat", "lon", "height")
+        super().__init__(path, time_offset_s, mapping)
 
     def _read_header(self, table: Table) -> None:
-        for names in (SIGMA_COLUMNS, VELOCITY_COLUMNS):
-            if any(map(table.has, names)):
-                table.require(names)
+        super()._read_header(table)
+        if not (self._every_fix or "fix" in self._columns):
+            raise InputError(
+                f"{self.path}: no column fix. Name it in gnss.columns.fix, "
+                'or give the fix of every row, as in gnss.fix = "single".'
+            )
 
     def _measurements(self, times_s: list[float], block: Block) -> Iterator[GnssFix]:
-        return map(
-            GnssFix,
-            times_s,
-            *map(block.numbers, POSITION_COLUMNS[1:]),
-            block.column("fix", _fix, Fix.SINGLE),
-            _optional_vectors(block, SIGMA_COLUMNS),
-            _optional_vectors(block, VELOCITY_COLUMNS),
-            block.optional_numbers("true_heading_deg", None),
-        )
+        if self._every_fix:
+            fixes = [self._every_fix] * len(block)
+        else:
+            fixes = block.column(self._columns["fix"][0], self._fix, Fix.SINGLE)
+        velocities = self._vectors(block, "vel")
+        if "vel_ned" in self._columns:
+            velocities = (v and (v[1], v[0], -v[2]) for v in self._vectors(block, "vel_ned"))
+        lats, lons, heights = self._positions(block)
+        sigmas, [headings] = self._vectors(block, "sigma"), self._optional(block, "heading")
+        return map(GnssFix, times_s, lats, lons, heights, fixes, sigmas, velocities, headings)
+
+    def _positions(self, block: Block) -> Sequence[Sequence[float]]:
+        if "ecef" in self._columns:
+            return from_ecef(*self._numbers(block, "ecef"))
+        heights_m, *geoid = self._numbers(block, "height")
+        if geoid:
+            heights_m = list(map(sum, zip(heights_m, *geoid, strict=True)))
+        lats = read_angles(block, self._columns["lat"], self._units, "ns")
+        return lats, read_angles(block, self._columns["lon"], self._units, "ew"), heights_m
+
+    def _vectors(self, block: Block, key: str) -> Iterator[Vector | None]:
+        """With any of its cells empty, a vector was not measured."""
+        for x, y, z in zip(*self._optional(block, key), strict=True):
+            yield None if x is None or y is None or z is None else (x, y, z)
 
 
-class WheelFile(TableFile):
+class WheelFile(MappedFile):
     source = WheelSpeed.source
-    required = ("time_s",)
+    usual: ClassVar = {key: (f"{key}_mps",) for key in _SPEED_KEYS} | {"direction": ("direction",)}
+    unit_keys: ClassVar = dict.fromkeys(_SPEED_KEYS, "speed")
 
     def _read_header(self, table: Table) -> None:
-        speed, left, right = map(table.has, SPEED_COLUMNS)
+        super()._read_header(table)
+        speed, left, right = (key in self._columns for key in _SPEED_KEYS)
         if not (speed or (left and right)):
             raise InputError(
                 f"{self.path}: no column speed_mps, nor both rear_left_mps and rear_right_mps. "
-                "Add or rename the columns."
+                "Add or rename the columns, or name yours in wheels.columns."
             )
-        self._has_direction = table.has("direction")
 
     def _measurements(self, times_s: list[float], block: Block) -> Iterator[WheelSpeed]:
         directions: list[Direction | None] = [None] * len(block)
-        if self._has_direction:
-            directions = block.column("direction", _direction, None)
-        speed, left, right = (block.optional_numbers(name, None) for name in SPEED_COLUMNS)
+        if "direction" in self._columns:
+            directions = block.column(self._columns["direction"][0], _direction, None)
+        [speed], [left], [right] = (self._optional(block, key) for key in _SPEED_KEYS)
         return map(WheelSpeed, times_s, speed, left, right, directions)
 
 
-@lru_cache
-def _fix(cell: str) -> Fix:
-    return Fix(cell.strip().lower())
+def _fix(meanings: dict[str, Fix], cell: str) -> Fix:
+    if (code := code_of(cell)).isdigit() and code not in meanings:
+        raise CellError("gnss.fix gives that code no meaning")
+    return meanings[code]
 
 
 @lru_cache
 def _direction(cell: str) -> Direction | None:
-    return _DIRECTIONS[cell.strip().lower()]
-
-
-def _optional_vectors(block: Block, names: tuple[str, ...]) -> Iterator[Vector | None]:
-    """With any of its cells empty, a vector was not measured."""
-    for x, y, z in zip(*(block.optional_numbers(name, None) for name in names), strict=True):
-        yield None if x is None or y is None or z is None else (x, y, z)
+    return _DIRECTIONS[code_of(cell)]
 
 
 def in_arrival_order(streams: Iterable[Iterable[Measurement]]) -> Iterator[Measurement]:

@@ -1,148 +1,112 @@
-"""CSV tables, streamed in blocks, with columns found by name."""
+"""Tables as people save them, streamed in blocks, with columns found by name or position."""
 
-import csv
 import math
-import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain, zip_longest
+from itertools import chain
 from pathlib import Path
-from typing import TextIO, TypeVar
+from typing import TextIO
 
-from cython_ext.cells import count_lines, plain_columns
+from cython_ext.cells import count_lines
 from drivers.errors import InputError
-from drivers.formats.text import open_text
+from drivers.formats.block import Block as Block
+from drivers.formats.cut_rows import CUT_OFF, ROWS_COMPARED, is_cut_off
+from drivers.formats.layout import MAX_TITLE_LINES as MAX_TITLE_LINES
+from drivers.formats.layout import (
+    Key,
+    Layout,
+    below_header,
+    header_of,
+    is_row,
+    split,
+    without_header,
+)
+from drivers.formats.packing import CUT
+from drivers.formats.text import CUT_LINE, open_text
+from drivers.formats.text import MAX_LINE_CHARS as MAX_LINE_CHARS
 
-T = TypeVar("T")
-
-MAX_LINE_CHARS = 100_000
-MAX_TITLE_LINES = 100
-_CHUNK_CHARS = 64_000  # small enough that its cells stay in the cache
-_SEPARATORS = ",;\t|"
-_BLANK = f'{_SEPARATORS}" \0'
-_NO_ROW = re.compile(r"$|#(?!N/A|[A-Z/0]+[!?])")  # blank or a comment, but not #REF! and its kin
-
-
-class Block:
-    """Some rows, held as columns: converting a column at a time is several times faster."""
-
-    def __init__(self, names: Sequence[str], text: str, first_line: int, separator: str) -> None:
-        """Each line of `text` ends in a line feed."""
-        text = text.replace("\N{MINUS SIGN}", "-")
-        if separator != ",":
-            text = text.replace(",", ".")  # decimal commas
-        self.faults: dict[int, str] = {}  # by row, the first reason that it cannot be read
-        self.lines: Sequence[int] = range(first_line, first_line + count_lines(text))
-        self._names, self._text, self._separator = names, text, separator
-        self._first_line = first_line
-        regular = plain_columns(text, separator, len(names))
-        self._numbers = dict(zip(names, regular or (), strict=False))
-        self._cells = {} if regular else self._split_by_line()
-
-    def __len__(self) -> int:
-        return len(self.lines)
-
-    def _split_at_once(self) -> dict[str, Sequence[str]]:
-        """Only for a regular text."""
-        cells = self._text.replace("\n", self._separator).split(self._separator)
-        return {name: cells[at : -1 : len(self._names)] for at, name in enumerate(self._names)}
-
-    def _split_by_line(self) -> dict[str, Sequence[str]]:
-        text, separator, width = self._text, self._separator, len(self._names)
-        numbered = zip(self.lines, text.split("\n"), strict=False)
-        lines = {at: line for at, line in numbered if not _NO_ROW.match(line.strip(_BLANK))}
-        rows = [_split(line, separator) for line in lines.values()]
-        self.lines = list(lines)
-        for row, cells in enumerate(rows):
-            if len(cells) > width and "".join(cells[width:]).strip():
-                self.note_fault(row, f"{len(cells)} cells, but the header has {width}")
-        return dict(zip(self._names, zip_longest(*rows, fillvalue=""), strict=False))
-
-    def commented_rows(self) -> list[int]:
-        """The lines that would be whole rows, if they did not begin with a `#`."""
-        if "#" not in self._text:
-            return []
-        return [
-            at
-            for at, line in enumerate(self._text.split("\n"), self._first_line)
-            if line.strip(_BLANK).startswith("#")
-            and len(_split(line, self._separator)) == len(self._names)
-        ]
-
-    def note_fault(self, row: int, reason: str) -> None:
-        self.faults.setdefault(row, f"line {self.lines[row]}: {reason}")
-
-    def column(self, name: str, convert: Callable[[str], T], fallback: T) -> list[T]:
-        """Where `convert` fails, the row gets the fallback and a fault. Absent cells are empty."""
-        if self._numbers and not self._cells:
-            self._cells = self._split_at_once()
-        cells = self._cells.get(name) or [""] * len(self)
-        try:
-            return list(map(convert, cells))
-        except (ValueError, KeyError):
-            return [
-                self._cell(row, name, cell, convert, fallback) for row, cell in enumerate(cells)
-            ]
-
-    def _cell(self, row: int, name: str, cell: str, convert: Callable[[str], T], fallback: T) -> T:
-        try:
-            return convert(cell)
-        except (ValueError, KeyError):
-            self.note_fault(row, f"{name} cannot be {cell.strip()[:40]!r}")
-            return fallback
-
-    def numbers(self, name: str) -> list[float]:
-        return self._numbers.get(name) or self.column(name, float, math.nan)
-
-    def optional_numbers(self, name: str, empty: T) -> Sequence[float | T]:
-        if name not in self._names:
-            return [empty] * len(self)
-        if numbers := self._numbers.get(name):
-            return numbers
-        return self.column(name, lambda cell: float(cell) if cell.strip() else empty, empty)
+_CHUNK_CHARS = 64_000  # its cells stay in the cache, and only its last line can be too long
 
 
 class Table:
-    """The rows below the header. Title lines, blank rows and `#` comments are passed over.
+    """The rows below the header. Titles, units, blank rows, comments and repeats are passed over.
 
     `rename` gives a column's usual name. A header that has the columns `instead` will do too.
+    If every required column is a position, no header is needed. `advice` ends the message about
+    a missing column.
     """
 
     def __init__(
         self,
         path: Path,
         text: TextIO,
-        required: Collection[str],
+        required: Collection[Key],
         rename: Callable[[str], str] = str,
         instead: Collection[str] = (),
+        advice: str = "",
     ) -> None:
         self.path = path
-        self._rename = rename
+        self._rename, self._advice = rename, advice
+        self._is_ended = True
         self._chunks = self._read_chunks(text)
         lines = next(self._chunks, (1, ""))[1].split("\n")
-        header_at, self._separator, self.header = self._find_header(lines, required, instead)
+        self._needed = [key for key in required if isinstance(key, str)]
+        if self._needed or not required:
+            self._layout = self._below_header(lines, instead)
+        else:
+            self._layout = self._without_header(lines, list(map(int, required)))
+        self.header = self._layout.header
         self.names = self._renamed(self.header)
-        self._first_chunk = (header_at + 2, "\n".join(lines[header_at + 1 :]))
-        self.require(required if set(required) <= set(self.names) else instead)
+        above = self._layout.preamble
+        self._above = {"".join(line.split()) for line in above}
+        self._first_chunk = (len(above) + 1, "\n".join(lines[len(above) :]))
+        if not set(self._needed) <= set(self.names):
+            required = self._needed = list(instead)
+        self.require(required)
 
     def __iter__(self) -> Iterator[Block]:
+        return self.blocks(is_cut_off)
+
+    def blocks(self, is_cut: Callable[[list[str], list[list[str]]], bool]) -> Iterator[Block]:
+        """A last row with no line end is judged by its cells and those of the rows above."""
+        before = ""
         for first_line, text in chain([self._first_chunk], self._chunks):
-            yield Block(self.names, text, first_line, self._separator)
+            block = Block(self.names, self._layout, text, first_line, self._is_repeat)
+            if text.endswith(f"{CUT_LINE}\n"):
+                block.faults[len(block) - 1] = f"line {block.lines[-1]}: {CUT}"
+            elif not self._is_ended and first_line + count_lines(text) - 1 in block.lines[-1:]:
+                lines = filter(is_row, (before + text).split("\n")[-3 * ROWS_COMPARED :])
+                *above, last = (split(line, self._layout.separator) for line in lines)
+                if is_cut(last, above):
+                    block.cut_at = len(last) - 1
+            yield block
+            before = text
 
-    def has(self, name: str) -> bool:
-        if self.names.count(name) > 1:
-            raise InputError(f"{self.path}: column {name} appears twice. Remove or rename one.")
-        return name in self.names
+    def has(self, key: Key) -> bool:
+        if isinstance(key, int):
+            return key <= self._layout.width
+        if self.names.count(key) > 1:
+            raise InputError(f"{self.path}: column {key} appears twice. Remove or rename one.")
+        return key in self.names
 
-    def require(self, names: Collection[str]) -> None:
-        if missing := [name for name in names if not self.has(name)]:
+    def require(self, keys: Collection[Key]) -> None:
+        if missing := [str(key) for key in keys if not self.has(key)]:
             raise self._missing(missing, self.names)
+
+    def stated_unit(self, key: Key) -> str:
+        """In the row of units, or in brackets after the name."""
+        at = self.names.index(key) if isinstance(key, str) else key - 1
+        name = "".join(self.header[at : at + 1]).replace("[", "(")
+        in_brackets = name.rpartition("(")[2][:-1] if name.endswith((")", "]")) else ""
+        return "".join(self._layout.units[at : at + 1]) or in_brackets
 
     def _read_chunks(self, text: TextIO) -> Iterator[tuple[int, str]]:
         """Whole lines, with the number of the first."""
         first_line = 1
         while chunk := text.read(_CHUNK_CHARS):
-            chunk = (chunk + text.readline(MAX_LINE_CHARS + 1)).removesuffix("\n")
+            chunk += text.readline(MAX_LINE_CHARS + 1)
+            self._is_ended = chunk.endswith("\n")
+            chunk = chunk.removesuffix("\n").replace("\ufeff", "")  # each joined file had one
             last_line = first_line + count_lines(chunk)
             if len(chunk.rpartition("\n")[2]) > MAX_LINE_CHARS:
                 raise InputError(
@@ -157,54 +121,74 @@ class Table:
         taken = set(header)
         return [name if (usual := self._rename(name)) in taken else usual for name in header]
 
-    def _find_header(
-        self, lines: list[str], required: Collection[str], instead: Collection[str]
-    ) -> tuple[int, str, list[str]]:
-        closest: list[str] = []
-        for at, line in enumerate(lines[:MAX_TITLE_LINES]):
-            for separator in _SEPARATORS:
-                header = ["_".join(c.lower().split()) for c in _split(line.lstrip("#"), separator)]
-                names = self._renamed(header)
-                if set(required) <= set(names) or (instead and set(instead) <= set(names)):
-                    return at, separator, header
-                if sum(map(names.count, required)) > sum(map(closest.count, required)):
-                    closest = names
-        missing = [name for name in required if name not in closest]
+    def _below_header(self, lines: list[str], instead: Collection[str]) -> Layout:
+        needed, closest = set(self._needed), list[str]()
+
+        def is_header(header: list[str]) -> bool:
+            names = self._renamed(header)
+            if len(needed.intersection(names)) > len(needed.intersection(closest)):
+                closest[:] = names
+            return needed <= set(names) or bool(instead and set(instead) <= set(names))
+
+        if layout := below_header(lines, is_header):
+            return layout
+        missing = [name for name in self._needed if name not in closest]
         raise self._missing(
             [*missing, f"nor {' and '.join(instead)}"] if instead else missing, closest
         )
 
+    def _without_header(self, lines: list[str], positions: list[int]) -> Layout:
+        if layout := without_header(lines, positions):
+            return layout
+        listed = ", ".join(map(str, sorted(set(positions))))
+        raise InputError(
+            f"{self.path}: none of the first rows has numbers in columns {listed}. "
+            "Check the positions, which count from 1."
+        )
+
+    def _is_repeat(self, number: int, line: str) -> bool:
+        """Of a line above the rows, as where logs were joined."""
+        if "".join(line.split()) in self._above:
+            return True
+        if not self.header or line[:1].isdigit():
+            return False
+        names = self._renamed(header_of(line, self._layout.separator))
+        if names == self.names:
+            return True
+        if set(self._needed) <= set(names) and is_row(line):
+            raise InputError(
+                f"{self.path}, line {number}: a second header, with other columns or another "
+                "order. Give the joined logs the same columns."
+            )
+        return False
+
     def _missing(self, missing: Sequence[str], header: Sequence[str]) -> InputError:
         if not header:
             return InputError(
-                f"{self.path}: no header with {', '.join(missing)}. "
-                "Name a CSV file that begins with these column names."
+                f"{self.path}: no header with {', '.join(missing)} in the first {MAX_TITLE_LINES} "
+                f"lines. Name a CSV file that begins with these column names{self._advice}."
             )
         return InputError(
-            f"{self.path}: no column {', '.join(missing)}. "
-            f"The header has {', '.join(header)[:300]}. Add or rename the column."
+            f"{self.path}: no column {', '.join(missing)}. The header has "
+            f"{', '.join(header)[:300]}. Add or rename the column{self._advice}."
         )
-
-
-def _split(line: str, separator: str) -> list[str]:
-    """Line by line, so that one stray quote cannot swallow the rows after it."""
-    if '"' not in line:
-        return line.split(separator)
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 
 @contextmanager
 def open_table(
-    path: Path, required: Collection[str], rename: Callable[[str], str] = str
+    path: Path, required: Collection[Key], rename: Callable[[str], str] = str, advice: str = ""
 ) -> Iterator[Table]:
     with open_text(path) as text:
-        yield Table(path, text, required, rename)
+        yield Table(path, text, required, rename, advice=advice)
 
 
 def read_columns(
     path: Path, numbers: Sequence[str], words: Sequence[str] = (), optional: Sequence[str] = ()
 ) -> tuple[dict[str, list[float]], dict[str, list[str]]]:
-    """Read whole columns. An empty cell is NaN; a cell that is not a number is an error."""
+    """Read whole columns. An empty cell is NaN; a cell that is not a number is an error.
+
+    A last row that is cut short is left out.
+    """
     number_columns: dict[str, list[float]] = {name: [] for name in numbers}
     word_columns: dict[str, list[str]] = {name: [] for name in words}
     with open_table(path, (*numbers, *words)) as table:
@@ -214,7 +198,12 @@ def read_columns(
                 column += block.optional_numbers(name, math.nan)
             for name, word_column in word_columns.items():
                 word_column += block.column(name, str.strip, "")
-            if block.faults:
-                fault = block.faults[min(block.faults)]
+            if not block.faults:
+                continue
+            if (fault := block.faults[min(block.faults)]).endswith(CUT):
+                raise InputError(f"{path}, {fault}. Copy or download it again.")
+            if not fault.endswith(CUT_OFF):
                 raise InputError(f"{path}, {fault}. Write a number, or leave the cell empty.")
+            number_columns = {name: cells[:-1] for name, cells in number_columns.items()}
+            word_columns = {name: cells[:-1] for name, cells in word_columns.items()}
     return number_columns, word_columns

@@ -10,7 +10,8 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 import msgspec
 
 from drivers.errors import InputError
-from drivers.formats.text import open_text
+from drivers.formats.text import read_text
+from drivers.formats.toml_syntax import MOST_DEPTH, is_too_deep, syntax_advice
 
 T = TypeVar("T", bound=msgspec.Struct)
 
@@ -18,9 +19,7 @@ MAX_CHARACTERS = 1_000_000
 
 
 def load_toml(path: Path, record: type[T]) -> T:
-    with open_text(path) as text:
-        content = text.read(MAX_CHARACTERS + 1)
-    if not content:
+    if not (content := read_text(path, MAX_CHARACTERS)):
         raise InputError(f"{path}: is empty. Name a TOML file with settings in it.")
     # No-break spaces come with text pasted from a web page, and cannot be seen.
     return parse_toml(content.replace("\N{NO-BREAK SPACE}", " "), record, str(path))
@@ -32,10 +31,14 @@ def parse_toml(text: str, record: type[T], name: str) -> T:
         raise InputError(
             f"{name}: over the limit of {MAX_CHARACTERS:,} characters. Name a TOML file."
         )
+    if is_too_deep(text):
+        raise InputError(
+            f"{name}: is nested deeper than the limit of {MOST_DEPTH}. Check the name."
+        )
     try:
         tables = _respelled(tomllib.loads(text), record)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{name}: not TOML: {error}. Correct the syntax.") from None
+        raise InputError(f"{name}: not TOML: {error}. {syntax_advice(text, error)}.") from None
     try:
         return msgspec.convert(tables, record)
     except msgspec.ValidationError as error:

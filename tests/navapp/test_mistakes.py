@@ -30,13 +30,13 @@ CONFIG_MISTAKES = [
 FILE_MISTAKES = {
     "no header with time_s": lambda data: b"",
     "no header with time_s,": lambda data: data.partition(b"\n")[2],
-    "Name a CSV file": lambda data: bytes(range(1, 256)) * 50,
+    "is binary data": lambda data: bytes(range(1, 256)) * 50,
     "no rows below the header": lambda data: data.partition(b"\n")[0],
     "no column acc_z_mps2. The header has time_s,": lambda data: data.replace(b"z_mps2", b"z_g"),
     "column time_s appears twice": lambda data: data.replace(b"\n", b",Time_s\n", 1),
     "is compressed": lzma.compress,
     "line 2: time_s cannot be '12:00:00.010000'": lambda d: d.replace(b"\n14000000", b"\n12:00:"),
-    "time_offset_s is GPS seconds": lambda data: data.replace(b"\n14", b"\n14000"),
+    'Unix time in ms, that is { format = "unix"': lambda data: data.replace(b"\n14", b"\n14000"),
     "line 2: 14 cells, but the header has 7": lambda data: data.replace(b".", b","),
     "line 1202: longer than 100,000 characters": lambda data: data + b"9" * 300_000,
 }

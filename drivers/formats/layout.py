@@ -1,0 +1,102 @@
+"""Where a table's rows begin, and how they are split into cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple, TypeAlias
+
+from drivers.formats.units import is_unit
+
+Key: TypeAlias = str | int  # a column's name, or its position from 1
+
+MAX_TITLE_LINES = 100
+SPACES = " "  # as a separator, any run of them
+
+_SEPARATORS = ",;\t|"
+_BLANK = f'{_SEPARATORS}" \0\x1a\f\N{NO-BREAK SPACE}'
+_NO_ROW = re.compile(
+    r"$|%|//|[-=+|: ]{4,}$|#(?!N/A|[A-Z/0]+[!?])"
+)  # but #REF! and its kin are rows
+_VALUE = re.compile(
+    r"[-+\N{MINUS SIGN}]?[.,]?\d[\d.,]*(e[-+]?\d+|[nsew])?|\d+([-/.:]\d+){2}.*", re.I
+)
+
+
+class Layout(NamedTuple):
+    separator: str
+    header: list[str]  # empty without one
+    width: int
+    preamble: list[str]  # the lines above the first row
+    units: list[str]  # the cells of a row of units, if there is one
+
+
+def split(line: str, separator: str) -> list[str]:
+    """Line by line, so that one stray quote cannot swallow the rows after it."""
+    if separator == SPACES:
+        line = " ".join(line.split())
+    if '"' not in line:
+        return line.split(separator)
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def is_row(line: str) -> bool:
+    """Neither blank, nor a comment, nor a rule."""
+    return not _NO_ROW.match(line.strip(_BLANK))
+
+
+def is_comment(line: str) -> bool:
+    return line.strip(_BLANK).startswith("#")
+
+
+def column_name(cell: str) -> str:
+    return "_".join(cell.lower().lstrip("#% ").split())
+
+
+def header_of(line: str, separator: str) -> list[str]:
+    return [column_name(cell) for cell in split(line.lstrip("#%"), separator)]
+
+
+def below_header(lines: Sequence[str], is_header: Callable[[list[str]], bool]) -> Layout | None:
+    """Spaces are tried last, since a title may mention the columns."""
+    for separators in (_SEPARATORS, SPACES):
+        for at, line in enumerate(lines[:MAX_TITLE_LINES], 1):
+            for separator in separators:
+                if is_header(header := header_of(line, separator)):
+                    count, units = _units_row(lines[at:], separator)
+                    return Layout(separator, header, len(header), [*lines[: at + count]], units)
+    return None
+
+
+def without_header(lines: Sequence[str], positions: Collection[int]) -> Layout | None:
+    """By the separator that gives the most rows with values at these positions."""
+    lines = lines[: 2 * MAX_TITLE_LINES]
+    widths = {
+        separator: {
+            at: len(cells)
+            for at, line in enumerate(lines)
+            if is_row(line) and _has_values(cells := split(line, separator), positions)
+        }
+        for separator in (*reversed(_SEPARATORS), SPACES)  # a comma may be a decimal one
+    }
+    separator = max(widths, key=lambda separator: len(widths[separator]))
+    if not (rows := widths[separator]):
+        return None
+    [(width, _)] = Counter(rows.values()).most_common(1)
+    return Layout(separator, [], width, [*lines[: min(rows)]], [])
+
+
+def _has_values(cells: list[str], positions: Collection[int]) -> bool:
+    if len(cells) < max(positions):
+        return False
+    filled = [cell for at in positions if (cell := cells[at - 1].strip())]
+    return 2 * sum(bool(_VALUE.fullmatch(cell)) for cell in filled) > len(filled)
+
+
+def _units_row(lines: Sequence[str], separator: str) -> tuple[int, list[str]]:
+    """How many lines it takes to pass it, and its cells."""
+    count, line = next(((at, line) for at, line in enumerate(lines, 1) if is_row(line)), (0, ""))
+    cells = [cell.strip() for cell in split(line, separator)]
+    if any(map(_VALUE.fullmatch, cells)) or not any(map(is_unit, cells)):
+        return 0, []
+    return count, cells
