@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -23,6 +25,22 @@ def real_data():
     """The folder of real recordings. CI must have it."""
     folder = Path(os.environ.get("NAVCORE_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
-        reason = f"no real recordings in {folder}: set NAVCORE_DATA"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        do_without(f"no real recordings in {folder}: set NAVCORE_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def rtklib():
+    """Runs one of RTKLIB's programs in a folder, and returns what it printed. CI must have them."""
+    if not all(map(shutil.which, ("rnx2rtkp", "pos2kml"))):
+        do_without("no rnx2rtkp and pos2kml: install Debian's rtklib")
+
+    def run(folder, *command):
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+        return done.stdout
+
+    return run
+
+
+def do_without(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

@@ -10,12 +10,16 @@ import msgspec
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.formats.drive import POSITION_COLUMNS
+from drivers.formats.drive import POSITION_COLUMNS, SensorFile
+from drivers.formats.oxts import OxtsGnss, is_oxts
+from drivers.formats.pos.detection import is_pos
+from drivers.formats.pos.reader import PosFile
 from drivers.formats.results import FAULT_FREE_COLUMNS, SOLUTION_FILE, SUMMARY_FILE, read_summary
 from drivers.formats.table import read_columns
 from hil.evaluation.arrays import Floats, Mask, share
 from hil.withholding import Withholding
 from navcore.integrity.limits import Limits
+from navcore.measurements import Fix, GnssFix
 from navcore.solution import Status
 from navcore.summary import SourceCounts
 
@@ -155,7 +159,8 @@ def _read_run_summary(folder: Path) -> RunSummary:
 
 def read_truth(path: Path) -> Truth:
     """Rows without a time or a place are dropped, and so is each repeat of a time."""
-    columns = as_arrays(read_columns(path, POSITION_COLUMNS)[0])
+    file = OxtsGnss(path) if is_oxts(path) else PosFile(path) if is_pos(path) else None
+    columns = as_arrays(_best_fixes(file) if file else read_columns(path, POSITION_COLUMNS)[0])
     usable = np.flatnonzero(
         np.isfinite(columns["time_s"] + columns["lat_deg"] + columns["lon_deg"])
     )
@@ -167,6 +172,15 @@ def read_truth(path: Path) -> Truth:
     kept = usable[np.unique(columns["time_s"][usable], return_index=True)[1]]
     return Truth(
         path=path,
-        rows_dropped=columns["time_s"].size - kept.size,
+        rows_dropped=columns["time_s"].size - kept.size + (file.dropped.total() if file else 0),
         **{name: column[kept] for name, column in columns.items()},
     )
+
+
+def _best_fixes(file: SensorFile) -> dict[str, list[float]]:
+    """Beside RTK fixes, floats are no truth. They are counted as dropped."""
+    fixes = [fix for fix in file if isinstance(fix, GnssFix)]
+    best = max({fix.fix for fix in fixes}, key=list(Fix).index)
+    kept = [fix for fix in fixes if fix.fix is best]
+    file.dropped["worse"] = len(fixes) - len(kept)
+    return {name: [getattr(fix, name) for fix in kept] for name in POSITION_COLUMNS}

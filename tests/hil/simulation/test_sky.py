@@ -1,6 +1,4 @@
 import math
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -300,15 +298,13 @@ def test_the_rinex_files_read_back_and_repeat(tmp_path):
         assert_allclose(*numbers, rtol=1e-12)
 
 
-@pytest.mark.skipif(not shutil.which("rnx2rtkp"), reason="needs Debian's rtklib")
 @pytest.mark.parametrize("is_real", [False, True])
-def test_rtklib_fixes_on_the_truth(tmp_path, request, is_real):
+def test_rtklib_fixes_on_the_truth(rtklib, tmp_path, request, is_real):
     nav = f"nav = '{request.getfixturevalue('real_data') / GLOBAL_NAV}'" if is_real else ""
     drive = drive_under(f"multipath_ratio = 0.2\n{nav}", f"start.time_s = {NOON_S}\n{NORTHWARD}")
     write_drive(drive, tmp_path)
     options = ["-sys", "G,R,E,C", "-e", "-r", *map(str, drive.sky.base_position.ecef_m)]
-    command = ["rnx2rtkp", *options, "rover.obs", "base.obs", "sky.nav"]
-    text = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    text = rtklib(tmp_path, "rnx2rtkp", *options, "rover.obs", "base.obs", "sky.nav")
     rows = np.loadtxt(text.splitlines(), comments="%", usecols=(2, 3, 4, 5))
     fixed = rows[:, 3] == 1
     assert fixed.mean() > 0.9

@@ -1,0 +1,81 @@
+"""An RTKLIB solution file as one sensor of a drive."""
+
+from collections.abc import Iterator
+from itertools import chain, islice, pairwise
+from pathlib import Path
+
+from drivers.formats.drive import SensorFile
+from drivers.formats.lines import numbered_lines
+from drivers.formats.pos.detection import COLUMNS_LINE, COMMENT_MARKS, time_cells
+from drivers.formats.pos.header import Header
+from drivers.formats.pos.rows import RowReader
+from drivers.formats.pos.settings import PosSettings
+from navcore.measurements import GnssFix, Measurement
+
+_BLOCK_ROWS = 1000
+_BLANK = ',;|" \t\0\x1a'
+
+
+class PosFile(SensorFile):
+    source = GnssFix.source
+
+    def __init__(
+        self, path: Path, time_offset_s: float = 0.0, settings: PosSettings | None = None
+    ) -> None:
+        """Check the header at once, so that a mistake shows before any work is done."""
+        super().__init__(path, time_offset_s)
+        self._settings = settings or PosSettings()
+        next(self._rows(), None)
+
+    def _rows(self) -> Iterator[tuple[int, str, RowReader | None]]:
+        """Each line below a header, with the reader for its layout."""
+        header, reader = Header(self.path, self._settings), None
+        for number, line in numbered_lines(self.path):
+            start = line.lstrip(_BLANK)[:1]
+            if not start.isdigit():
+                header.read(line)
+                is_title = reader is None or COLUMNS_LINE.match(line)
+                if is_title or not start or start in COMMENT_MARKS or line[0] in COMMENT_MARKS:
+                    continue
+            if (reader is None or header.names_columns) and (cells := time_cells(line)):
+                layout = header.layout(line)
+                reader = RowReader(layout, cells, self.time_offset_s, self._settings.velocity)
+                header = Header(self.path, self._settings)
+            if reader or header.names_columns:
+                yield number, line, reader
+
+    def _fixes(self) -> Iterator[GnssFix]:
+        for number, line, reader in self._rows():
+            try:
+                if reader is None:
+                    raise ValueError("begins with neither year/month/day nor a week and seconds")
+                fix = reader.fix(line)
+            except ValueError as error:
+                self.first_fault = self.first_fault or f"line {number}: {error}"
+                self.dropped["invalid"] += 1
+                continue
+            if fix is None:
+                self.dropped["no_fix"] += 1
+            else:
+                yield fix
+
+    def _readable_blocks(self) -> Iterator[list[Measurement]]:
+        fixes = self._fixes()
+        first = list(islice(fixes, _BLOCK_ROWS))
+        is_backward = 2 * sum(b.time_s < a.time_s for a, b in pairwise(first)) >= len(first)
+        fixes = reversed([*first, *fixes]) if is_backward else chain(first, fixes)
+        while block := list[Measurement](islice(fixes, _BLOCK_ROWS)):
+            yield block
+
+    def _why_unusable(self) -> str:
+        if self.first_fault:
+            return (
+                f"{self.path}, {self.first_fault}. No row could be used: "
+                "name the file as RTKLIB wrote it."
+            )
+        if self.dropped["invalid"]:
+            return (
+                f"{self.path}: every row has a time, a position or a sigma that is out of range. "
+                "Check that the header fits the rows, and gnss.time_offset_s."
+            )
+        return f"{self.path}: holds no position with a Q of 1 to 6. Name a file with solutions."
