@@ -1,0 +1,47 @@
+"""Odometry, twists or the rear wheels' joint states as wheel speeds."""
+
+from pathlib import Path
+from typing import Any
+
+from drivers.formats.bags.settings import BagSettings
+from drivers.formats.bags.topic_file import TWISTS, TopicFile, UnusableError, linear_velocity
+from drivers.formats.units import Units
+from navcore.measurements import WheelSpeed
+
+_SPEEDS = ("nav_msgs/msg/Odometry", *TWISTS)
+_JOINTS = ("sensor_msgs/msg/JointState",)
+_MOST_SIDEWAYS_MPS, _MOST_SIDEWAYS_SHARE = 1.0, 0.5  # more than a front axle's, at full lock
+
+
+class BagWheels(TopicFile):
+    source = WheelSpeed.source
+    own_keys = ("rear_joints", "wheel_radius_m")
+    other_choice = ". JointState is read if wheels.bag.rear_joints is set"
+
+    def __init__(
+        self,
+        path: Path,
+        time_offset_s: float = 0.0,
+        units: Units | None = None,
+        settings: BagSettings | None = None,
+    ) -> None:
+        has_joints = settings and settings.rear_joints
+        super().__init__(path, time_offset_s, settings, _JOINTS if has_joints else _SPEEDS)
+        self._unit_mps = (units or Units()).speed_mps
+
+    def _measurement(self, time_s: float, message: Any) -> WheelSpeed | None:
+        joints, radius_m = self._settings.rear_joints, self._settings.wheel_radius_m
+        if joints and radius_m:
+            rates_radps = dict(zip(message.name, message.velocity.tolist(), strict=False))
+            if not all(joint in rates_radps for joint in joints):
+                return None  # other publishers share the topic
+            left_mps, right_mps = (rates_radps[joint] * radius_m for joint in joints)
+            return WheelSpeed(time_s, None, left_mps, right_mps)
+        linear = linear_velocity(message)
+        forward_mps, left_mps = linear.x * self._unit_mps, linear.y * self._unit_mps
+        if abs(left_mps) > _MOST_SIDEWAYS_MPS + _MOST_SIDEWAYS_SHARE * abs(forward_mps):
+            raise UnusableError(
+                "it moves sideways, so it is not in the vehicle's axes",
+                "Name the wheels' own topic as wheels.bag.topic",
+            )
+        return WheelSpeed(time_s, forward_mps)
