@@ -9,6 +9,7 @@ import msgspec
 
 from drivers.can.candump import NO_STAMPS, CandumpDecoder, lacks_stamps
 from drivers.can.frames import count_key, unpack
+from drivers.formats.bags.detection import is_bag
 from drivers.formats.chunks import Chunks
 from drivers.formats.packing import CHUNK_BYTES, peek
 from drivers.formats.pcap import looks_like_pcap
@@ -16,6 +17,7 @@ from drivers.formats.results import RECORDING_MAGIC
 from drivers.formats.text import read_text
 from drivers.gnss.framer import Framer
 from drivers.inputs import Data
+from drivers.other_files import describe_bag, describe_oxts, describe_text
 from drivers.stim300.decoder import Decoder
 
 NOTHING_FOUND = (
@@ -52,13 +54,10 @@ class _CanFrames:
 def inspect(path: Path, metadata_file: Path | None = None) -> dict[str, Any]:
     """With `kind`, `messages`, `discarded_bytes` and `notices` at least."""
     file = Chunks(path)
-    head, chunks = peek(file)
-    if head.startswith(RECORDING_MAGIC):
-        found = _recording(path)
-    elif looks_like_pcap(head):
-        found = _pcap(chunks, metadata_file)
+    if is_bag(path):
+        found = describe_bag(path)
     else:
-        found = _stream(chunks, head)
+        found = describe_oxts(path) or _capture(file, metadata_file)
     if metadata_file and found["kind"] != "ouster":
         found["notices"].append(UNUSED_METADATA)
     if file.fault:
@@ -66,7 +65,16 @@ def inspect(path: Path, metadata_file: Path | None = None) -> dict[str, Any]:
     return found
 
 
-def _stream(chunks: Iterable[bytes], head: bytes) -> dict[str, Any]:
+def _capture(file: Chunks, metadata_file: Path | None) -> dict[str, Any]:
+    head, chunks = peek(file)
+    if head.startswith(RECORDING_MAGIC):
+        return _recording(file.path)
+    if looks_like_pcap(head):
+        return _pcap(chunks, metadata_file)
+    return _stream(file.path, chunks, head)
+
+
+def _stream(path: Path, chunks: Iterable[bytes], head: bytes) -> dict[str, Any]:
     """The decoder that makes sense of the most bytes is the right one."""
     decoders: dict[str, Counting] = {
         "gnss": Framer(),
@@ -81,8 +89,10 @@ def _stream(chunks: Iterable[bytes], head: bytes) -> dict[str, Any]:
     if kinds := [kind for kind, decoder in decoders.items() if decoder.counts]:
         kind = min(kinds, key=lambda kind: decoders[kind].discarded_bytes)
         return _found(kind, [decoders[kind]], [])
-    why = NO_STAMPS if lacks_stamps(head[:CHUNK_BYTES]) else NOTHING_FOUND
-    return _found("unknown", [decoders["gnss"]], [why if head else EMPTY])
+    if lacks_stamps(head[:CHUNK_BYTES]):
+        return _found("unknown", [decoders["gnss"]], [NO_STAMPS])
+    why = NOTHING_FOUND if head else EMPTY
+    return describe_text(path) or _found("unknown", [decoders["gnss"]], [why])
 
 
 def _found(kind: str, decoders: Iterable[Counting], notices: list[str]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drivers.errors import InputError
+from drivers.formats.nesting import parse_json
 from drivers.geodesy import Floats
 
 MOST_LAT_DEG = 85.0  # beyond it are no streets, but Chicago with its axes swapped
@@ -32,7 +33,7 @@ def geojson_items(path: Path, text: str) -> Iterator[Item]:
                 raise ValueError("it is not an object")
             item = Item(number, _properties(feature.get("properties")), [], [])
             _gather(feature.get("geometry"), item)
-        except (ValueError, RecursionError) as error:
+        except ValueError as error:
             raise InputError(f"{path}, feature {number}: {error}.") from None
         yield item
 
@@ -50,10 +51,7 @@ def check_degrees(positions: Floats) -> None:
 
 
 def _features(path: Path, text: str) -> list[Any]:
-    try:
-        document = json.loads(text, strict=False)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not sound JSON ({error}). Export it as GeoJSON.") from None
+    document = parse_json(text, path, "Export it as GeoJSON")
     match document:
         case {"features": list(features)}:
             return features

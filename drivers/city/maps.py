@@ -1,5 +1,8 @@
 """The features of a file of buildings, whatever its format."""
 
+import bz2
+import gzip
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,11 +12,15 @@ from drivers.city.features import Feature, area_of, has, is_area, is_building
 from drivers.city.geojson import Item, geojson_items
 from drivers.city.osm import osm_features
 from drivers.errors import InputError
-from drivers.formats.text import open_bytes, open_text
+from drivers.formats.packing import GZIP_MAGIC, Opener, Unpacked
+from drivers.formats.text import damaged_gzip, open_bytes, open_text, read_text
 
 MOST_BYTES = 200_000_000
+MOST_UNPACKED_BYTES = 4_000_000_000  # of OpenStreetMap's XML, which is streamed
 
-_PACKED_FORMATS = {b"\x1f\x8b\x08": "osm.gz", b"BZh": "osm.bz2"}
+_CUT_IT = "Cut the map to your district, for example with `osmium extract`"
+_OPENERS: dict[str, Opener] = {"osm.gz": gzip.open, "osm.bz2": bz2.open}
+_DECLARATION = re.compile(r"\A\s*<\?xml[^>]*>")
 # What Overture, OSM Buildings and GIS tables call OpenStreetMap's keys.
 _ALIASES = {
     **dict.fromkeys(("height_m", "building:height", "building_height"), "height"),
@@ -27,27 +34,48 @@ _ALIASES = {
 
 def read_features(path: Path) -> Iterator[Feature]:
     """In degrees. The format is told by the content."""
+    if path.exists() and (not path.is_file() or path.stat().st_size > MOST_BYTES):
+        raise InputError(f"{path}: is not a file of up to {MOST_BYTES:,} bytes. {_CUT_IT}.")
     with open_bytes(path) as raw:
-        if not path.is_file() or path.stat().st_size > MOST_BYTES:
-            raise InputError(
-                f"{path}: is not a file of up to {MOST_BYTES:,} bytes. "
-                "Cut the map to your district, for example with `osmium extract`."
-            )
         start = raw.read(32)
     if b"OSMHeader" in start:
         return osm_features(path, "pbf")
-    if start[:3] in _PACKED_FORMATS and "json" not in path.name.lower():
-        return osm_features(path, _PACKED_FORMATS[start[:3]])
+    if start.startswith(b"BZh") and "json" not in path.name.lower():
+        return _xml_features(path, "osm.bz2")
     with open_text(path) as text:
-        head = text.read(4096)
-        if head.lstrip().startswith("<"):
-            return osm_features(path, "osm")
-        if head.lstrip().startswith("{"):
-            return _geojson_features(list(geojson_items(path, head + text.read())))
+        head = text.read(4096).lstrip()
+    if head.startswith("<"):
+        return _xml_features(path, "osm.gz" if start.startswith(GZIP_MAGIC) else "osm")
+    if head.startswith("{"):
+        return _geojson_features(list(geojson_items(path, read_text(path, MOST_BYTES))))
+    why = f"starts with {head[:20]!a}" if head else "is empty"
     raise InputError(
-        f"{path}: is not a map, as it starts with {head[:20]!a}. "
-        "Name an .osm.pbf, .osm or GeoJSON file of buildings."
+        f"{path}: is not a map, as it {why}. Name an .osm.pbf, .osm or GeoJSON file of buildings."
     )
+
+
+def _xml_features(path: Path, file_format: str) -> Iterator[Feature]:
+    """What is packed is gone through once first, since osmium unpacks without any limit."""
+    with open_bytes(path) as raw:
+        if file_format == "osm":
+            start = raw.read(32)
+        else:
+            start = _checked_start(path, Unpacked(path, raw, _OPENERS[file_format]))
+    if b"\0" not in start[:32]:
+        return osm_features(path, file_format)
+    # An editor that saves as UTF-16 leaves the declaration of UTF-8, and osmium believes that.
+    return osm_features(path, "osm", _DECLARATION.sub("", read_text(path, MOST_BYTES)).encode())
+
+
+def _checked_start(path: Path, unpacked: Unpacked) -> bytes:
+    start, size = b"", 0
+    for chunk in unpacked:
+        start, size = start or chunk, size + len(chunk)
+        if size > MOST_UNPACKED_BYTES:
+            raise InputError(f"{path}: unpacks to over {MOST_UNPACKED_BYTES:,} bytes. {_CUT_IT}.")
+    if unpacked.fault:
+        raise damaged_gzip(path, unpacked.fault.replace("gzip", "packed"))
+    return start
 
 
 def _geojson_features(items: list[Item]) -> Iterator[Feature]:

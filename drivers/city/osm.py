@@ -17,6 +17,11 @@ from drivers.errors import InputError
 from drivers.geodesy import Floats
 
 _LACKS_NODES = "lacks some of its nodes"
+_IN_PLAIN_WORDS = {
+    **dict.fromkeys(("unclosed token", "no element found", "unexpected EOF"), "it is cut off"),
+    "nested too deep": "only the format's own elements may nest",
+    "illegal blob size": "a block may unpack to 32 MiB",
+}
 _NOWHERE = osmium.osm.Location()
 
 
@@ -26,20 +31,28 @@ class _Multipolygon(NamedTuple):
     ways: list[int]
 
 
-def osm_features(path: Path, file_format: str) -> Iterator[Feature]:
-    """Buildings, bridges and roads. The format is named as osmium does: pbf, osm, osm.gz."""
+def osm_features(path: Path, file_format: str, content: bytes = b"") -> Iterator[Feature]:
+    """Buildings, bridges and roads. The format is named as osmium does: pbf, osm, osm.gz.
+
+    Any `content` is read in place of the file.
+    """
     try:
-        yield from _Extract(osmium.io.File(str(path.absolute()), file_format)).features()
+        if content:
+            yield from _Extract(osmium.io.FileBuffer(content, file_format)).features()
+        else:
+            yield from _Extract(osmium.io.File(str(path.absolute()), file_format)).features()
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+        why = str(error)[:200]
+        why += "".join(f": {plain}" for words, plain in _IN_PLAIN_WORDS.items() if words in why)
         raise InputError(
-            f"{path}: is not sound OpenStreetMap data ({str(error)[:200]}). Export it again."
+            f"{path}: is not sound OpenStreetMap data ({why}). Export it again."
         ) from None
 
 
 class _Extract:
     """Areas are put together here: osmium's own assembler drops a broken one without a word."""
 
-    def __init__(self, file: osmium.io.File) -> None:
+    def __init__(self, file: osmium.io.File | osmium.io.FileBuffer) -> None:
         self._file = file
         self._locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
         self._locations.ignore_errors()

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
-from xml.etree import ElementTree
 
 import numpy as np
 
-from drivers.city.geojson import check_degrees, geojson_items
+from drivers.city.geojson import geojson_items
+from drivers.city.gpx import gpx_lines
 from drivers.errors import InputError
 from drivers.formats.text import read_text
 from drivers.geodesy import Floats, ecef_m
@@ -29,10 +29,9 @@ def read_routes(path: Path) -> list[Line]:
     """Each line feature, track or GPX route is one, unless it carries on from the one before."""
     text = read_text(path).lstrip()
     if not text.startswith(("<", "{")):
-        raise InputError(
-            f"{path}: is not a route, as it starts with {text[:20]!a}. Name a GeoJSON or GPX file."
-        )
-    found = _gpx(path, text) if text.startswith("<") else _geojson(path, text)
+        why = f"starts with {text[:20]!a}" if text else "is empty"
+        raise InputError(f"{path}: is not a route, as it {why}. Name a GeoJSON or GPX file.")
+    found = gpx_lines(path, text) if text.startswith("<") else _geojson(path, text)
     routes: list[tuple[str, list[Floats]]] = []
     for name, pieces in found:
         if not (pieces := [piece for piece in pieces if len(piece)]):
@@ -53,31 +52,6 @@ def read_routes(path: Path) -> list[Line]:
 
 def _geojson(path: Path, text: str) -> Iterator[tuple[str, list[Floats]]]:
     return ((item.properties.get("name", ""), item.lines) for item in geojson_items(path, text))
-
-
-def _gpx(path: Path, text: str) -> Iterator[tuple[str, list[Floats]]]:
-    """Where there is a track, a route is only the waypoints that it was planned from."""
-    try:
-        root = ElementTree.fromstring(text)
-    except ElementTree.ParseError as error:
-        raise InputError(f"{path}: is not sound XML ({error}). Export it as GPX.") from None
-    has_track = root.find("{*}trk/{*}trkseg/{*}trkpt") is not None
-    for line in root.findall("{*}trk" if has_track else "{*}rte"):
-        pieces = line.findall("{*}trkseg") if has_track else [line]
-        points = (piece.findall("{*}trkpt" if has_track else "{*}rtept") for piece in pieces)
-        yield line.findtext("{*}name", "").strip(), [_degrees(path, each) for each in points]
-
-
-def _degrees(path: Path, points: list[ElementTree.Element]) -> Floats:
-    try:
-        degrees = np.array([(p.get("lon", ""), p.get("lat", "")) for p in points], dtype=float)
-    except ValueError as error:
-        raise InputError(f"{path}: a point lacks its lat or lon ({error}). Correct it.") from None
-    try:
-        check_degrees(degrees := degrees.reshape(-1, 2))
-    except ValueError as error:
-        raise InputError(f"{path}: {error}.") from None
-    return degrees
 
 
 def _joined(name: str, source: str, pieces: list[Floats]) -> Line:

@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 
 from drivers.errors import InputError
+from drivers.formats.nesting import shallow_json
 from navcore.gnss.buildings import Buildings
 from navcore.planning.city import Prism
 
@@ -26,7 +27,7 @@ def buildings_text(buildings: Buildings) -> str:
 
 def parse_buildings(text: str, name: str) -> Buildings:
     try:
-        stored = msgspec.json.decode(text, type=_Stored)
+        stored = msgspec.json.decode(shallow_json(text, name), type=_Stored)
         prisms = [Prism(tuple(map(np.array, rings)), *heights) for rings, *heights in stored.prisms]
         return Buildings(stored.lat_deg, stored.lon_deg, prisms)
     except (ValueError, IndexError) as error:

@@ -13,7 +13,7 @@ from drivers.errors import InputError
 from drivers.formats.chunks import Chunks
 from drivers.formats.drive import SensorFile
 from drivers.formats.packing import CHUNK_BYTES, CORRUPT, peek
-from drivers.formats.text import read_text
+from drivers.formats.text import damaged_gzip, read_text
 from drivers.gnss.capture import read_fixes
 from drivers.gnss.framer import Framer
 from drivers.gps_time import GPS_EPOCH_UNIX_S, gps_from_unix
@@ -28,7 +28,7 @@ class _Capture(SensorFile):
         yield from chunks
         # Damage unpacks to pieces of earlier data, which can pass for frames.
         if chunks.fault == CORRUPT:
-            raise InputError(f"{self.path}: {CORRUPT}. Name an intact copy.")
+            raise damaged_gzip(self.path, CORRUPT)
         if chunks.fault:
             self.first_fault = f"last rows: {chunks.fault}"
 

@@ -1,7 +1,6 @@
 """A capture's bytes as the device sent them, however the file has been stored since."""
 
 import codecs
-import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +15,8 @@ _UNMARKED = {
     "utf-16-be": re.compile(rb"(\0[\t-~]){16}"),
 }
 _UNENDED_SENTENCE = re.compile(rb"\*[0-9A-Fa-f]{2}\r?\Z")
+_PADDED_SENTENCE = re.compile(rb"\*[0-9A-Fa-f]{2}[ \t]+[\r\n]")
+_PADDING = re.compile(rb"(?<![ \t])[ \t]+(?=[\r\n])")
 
 
 class Chunks:
@@ -26,18 +27,19 @@ class Chunks:
         self.fault: str | None = None  # CUT or CORRUPT, once it has been read through
 
     def __iter__(self) -> Iterator[bytes]:
+        yield from _with_line_feeds(_narrowed(self.unpacked()))
+
+    def unpacked(self) -> Iterator[bytes]:
+        """For a format that is never text."""
         if self.path.is_char_device():  # which would never end
             raise InputError(f"{self.path}: is a device. Save its output to a file, and name that.")
         with open_bytes(self.path) as raw:
-            yield from _with_line_feeds(_narrowed(self._unpacked(raw)))
-
-    def _unpacked(self, raw: io.BufferedReader) -> Iterator[bytes]:
-        if raw.peek(3).startswith(GZIP_MAGIC):
-            yield from (unpacked := Unpacked(self.path, raw))
-            self.fault = unpacked.fault
-        else:
-            while chunk := raw.read1(CHUNK_BYTES):
-                yield chunk
+            if raw.peek(3).startswith(GZIP_MAGIC):
+                yield from (unpacked := Unpacked(self.path, raw))
+                self.fault = unpacked.fault
+            else:
+                while chunk := raw.read1(CHUNK_BYTES):
+                    yield chunk
 
 
 def _narrowed(chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -63,9 +65,20 @@ def _with_line_feeds(chunks: Iterator[bytes]) -> Iterator[bytes]:
         chunks = (chunk.replace(b"\r", b"") for chunk in chunks)
     elif b"\r" in head and not line_feeds:
         chunks = (chunk.replace(b"\r", b"\n") for chunk in chunks)
+    if _PADDED_SENTENCE.search(head):
+        chunks = _unpadded(chunks)
     end = b""
     for chunk in chunks:
         end = (end + chunk[-4:])[-4:]
         yield chunk
     if _UNENDED_SENTENCE.search(end):
         yield b"\n"
+
+
+def _unpadded(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Text copied from a terminal has blanks at the ends of its lines."""
+    blanks = b""
+    for chunk in chunks:
+        text = _PADDING.sub(b"", blanks + chunk)
+        yield (kept := text.rstrip(b" \t"))
+        blanks = text[len(kept) :][:_SAMPLE_BYTES]

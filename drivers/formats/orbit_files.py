@@ -109,7 +109,8 @@ class OrbitFiles:
 
 
 def _almanac_text(path: Path, head: bytes) -> str:
-    text = "\n".join(head.decode("utf-8-sig", "replace").splitlines())
+    lines = head.decode("utf-8-sig", "replace").splitlines()
+    text = "\n".join("" if line.startswith("#") else line for line in lines)
     if not is_almanac(text):
         raise InputError(
             f"{path}: is not a RINEX navigation file, nor a YUMA or SEM almanac. Name one of those."

@@ -6,17 +6,23 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
 from drivers.errors import InputError
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
 
 GZIP_MAGIC = b"\x1f\x8b\x08"
 CHUNK_BYTES = 1 << 16
 HEAD_BYTES = 1 << 20  # damage at the start of a file may be nearly this long
-MOST_RATIO = 200  # tables shrink 3 to 30 times, and one row repeated about 300
+MOST_RATIO = 200  # real logs shrink up to 20 times, and one row repeated about 300
 MOST_DENSE_BYTES = 20_000_000  # on end, that may be packed more densely than that
 MOST_UNPACKED_BYTES = 10**12
 CUT = "its gzip data is cut short"
 CORRUPT = "its gzip data is damaged"
+
+Opener: TypeAlias = Callable[[io.RawIOBase], io.BufferedIOBase]
 
 _PACKED_READ_BYTES = 8192
 
@@ -37,12 +43,7 @@ class _Metered(io.RawIOBase):
 class Unpacked:
     """The bytes of every member, as far as they go."""
 
-    def __init__(
-        self,
-        path: Path,
-        raw: io.BufferedReader,
-        opener: Callable[[io.RawIOBase], io.BufferedIOBase] = gzip.open,
-    ) -> None:
+    def __init__(self, path: Path, raw: io.BufferedReader, opener: Opener = gzip.open) -> None:
         self._path, self._packed = path, _Metered(raw)
         self._file = opener(self._packed)
         self.fault: str | None = None  # CUT or CORRUPT, once it has been read through
@@ -75,6 +76,34 @@ class Unpacked:
             if getattr(error, "errno", None):  # the disk's, not the data's
                 raise
             self.fault = CORRUPT
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, chunks: Iterable[bytes]) -> None:
+        self._chunks: Iterator[bytes] = filter(None, chunks)
+        self._chunk, self._count = io.BytesIO(), 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: "WriteableBuffer") -> int:
+        if not (count := self._chunk.readinto(buffer)):
+            self._chunk = io.BytesIO(next(self._chunks, b""))
+            count = self._chunk.readinto(buffer)
+        self._count += count
+        return count
+
+    def tell(self) -> int:
+        return self._count
+
+    def close(self) -> None:
+        self._chunks = iter(())  # which ends a generator, and so closes its file
+        super().close()
+
+
+def as_file(chunks: Iterable[bytes]) -> io.BufferedReader:
+    """It cannot seek."""
+    return io.BufferedReader(_Stream(chunks))
 
 
 def peek(chunks: Iterable[bytes], size: int = HEAD_BYTES) -> tuple[bytes, Iterator[bytes]]:

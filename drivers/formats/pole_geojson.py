@@ -10,6 +10,7 @@ import numpy as np
 from msgspec import Struct
 
 from drivers.errors import InputError
+from drivers.formats.nesting import shallow_json
 from drivers.formats.pole_rows import Rows, check_count, check_version
 from navcore.lidar.pole_map import PoleMap
 
@@ -42,7 +43,7 @@ def read_pole_geojson(path: Path, text: str) -> PoleMap:
     for number, feature in enumerate(features, 1):
         try:
             poles.append(_pole(decode(feature)))
-        except (ValueError, OverflowError, RecursionError) as error:
+        except (ValueError, OverflowError) as error:
             raise InputError(
                 f"{path}, feature {number}: {str(error)[:200]}. Correct it, or remove it."
             ) from None
@@ -56,11 +57,11 @@ def read_pole_geojson(path: Path, text: str) -> PoleMap:
 
 def _features(path: Path, text: str) -> tuple[_Document, list[msgspec.Raw]]:
     try:
-        document = msgspec.json.decode(text, type=_Document)
+        document = msgspec.json.decode(shallow_json(text, path), type=_Document)
         if document.format_version is not None:
             check_version(document.format_version, path)
         _check_crs(document.crs)
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise InputError(
             f"{path}{_line_of(error, text)}: {str(error)[:200]}. "
             "Export it as GeoJSON in WGS 84 (EPSG:4326)."

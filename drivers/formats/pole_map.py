@@ -6,24 +6,26 @@ from pathlib import Path
 from drivers.errors import InputError
 from drivers.formats.pole_csv import DEGREES, SIZES, read_pole_csv
 from drivers.formats.pole_geojson import read_pole_geojson
-from drivers.formats.pole_rows import DEGREE_DECIMALS, METRE_DECIMALS
-from drivers.formats.text import open_text, read_text
+from drivers.formats.pole_rows import DEGREE_DECIMALS, METRE_DECIMALS, check_count
+from drivers.formats.text import has_more_lines, open_text, read_text
 from drivers.geodesy import Origin
-from navcore.lidar.pole_map import PoleMap
+from navcore.lidar.pole_map import MOST_POLES, PoleMap
 
 MOST_BYTES = 500_000_000
+
+_MOST_OTHER_LINES = 100_000  # titles, comments and blank ones
 
 
 def read_pole_map(path: Path, origin: Origin | None = None) -> PoleMap:
     """CSV or GeoJSON, by its content. `origin` is for a map in metres that stores none."""
+    if path.exists() and (not path.is_file() or path.stat().st_size > MOST_BYTES):
+        raise InputError(f"{path}: is not a file of up to {MOST_BYTES:,} bytes. Check the name.")
     with open_text(path) as text:
-        if not path.is_file() or path.stat().st_size > MOST_BYTES:
-            raise InputError(
-                f"{path}: is not a file of up to {MOST_BYTES:,} bytes. Check the name."
-            )
         is_json = text.read(4096).lstrip().startswith("{") or path.suffix.lower() == ".geojson"
     if is_json:
         return read_pole_geojson(path, read_text(path, MOST_BYTES))
+    if has_more_lines(path, MOST_POLES + _MOST_OTHER_LINES):
+        check_count(MOST_POLES + 1, path)
     with open_text(path) as text:
         return read_pole_csv(path, text, origin)
 

@@ -10,8 +10,10 @@ import numpy as np
 
 from cython_ext.tuples import Rotation, Vector
 from drivers.errors import InputError
-from drivers.formats.table import MAX_LINE_CHARS, MAX_TITLE_LINES
-from drivers.formats.text import open_text
+from drivers.formats.cut_rows import CUT_OFF, ROWS_COMPARED, is_cut_off
+from drivers.formats.layout import MAX_TITLE_LINES
+from drivers.formats.packing import CUT
+from drivers.formats.text import CUT_LINE, MAX_LINE_CHARS, damaged_gzip, has_more_lines, open_text
 from drivers.geodesy import Floats
 from navcore.measurements import MAX_TIME_S
 
@@ -110,6 +112,9 @@ def _read(path: Path) -> tuple[list[list[str]], list[_Row]]:
     for number, line in _lines(path):
         content = _COMMENT.split(line, 1)[0]
         if (cells := _cells(content)) and (rows or _is_mostly_numbers(content)):
+            is_open = content == line and not line.endswith("\n")
+            if is_open and is_cut_off(cells, [row.cells for row in rows[-ROWS_COMPARED:]]):
+                raise InputError(f"{path}, line {number}: {CUT_OFF}. Complete it, or remove it.")
             rows.append(_Row(number, cells))
         elif not rows:
             titles.append(_cells(re.sub(r"\[.*?\]|\(.*?\)|.*:|[#_]", "", line[:1000].lower())))
@@ -127,13 +132,15 @@ def _is_mostly_numbers(line: str) -> bool:
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    limit = f"over the limit of {MOST_ROWS:,} lines, each of {MAX_LINE_CHARS:,} characters"
+    if has_more_lines(path, MOST_ROWS):
+        raise InputError(f"{path}: {limit}. Check the name.")
     with open_text(path) as text:
         for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_CHARS), ""), 1):
             if len(line) == MAX_LINE_CHARS or number > MOST_ROWS:
-                raise InputError(
-                    f"{path}, line {number}: over the limit of {MOST_ROWS:,} lines, each of "
-                    f"{MAX_LINE_CHARS:,} characters. Check the name."
-                )
+                raise InputError(f"{path}, line {number}: {limit}. Check the name.")
+            if line.endswith(CUT_LINE):
+                raise damaged_gzip(path, CUT)
             yield number, line
 
 

@@ -1,16 +1,30 @@
 """A live run's inputs in MCAP, in the order that the loop took them."""
 
+import dataclasses
 import io
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import BinaryIO, Self
 
+import lz4.frame  # type: ignore[import-untyped]
 import msgspec
-from mcap.records import Attachment, ChunkIndex, Footer, Header, McapRecord, Message, Metadata
-from mcap.stream_reader import StreamReader
+import zstandard
+from mcap.records import (
+    Attachment,
+    Chunk,
+    ChunkIndex,
+    Footer,
+    Header,
+    McapRecord,
+    Message,
+    Metadata,
+)
+from mcap.stream_reader import StreamReader, breakup_chunk
 from mcap.writer import CompressionType, Writer
 
 from drivers.errors import InputError
+from drivers.formats.chunks import Chunks
+from drivers.formats.packing import CHUNK_BYTES, as_file, peek
 from drivers.inputs import Input
 
 FORMAT_VERSION = 1
@@ -19,6 +33,9 @@ PROFILE = "navcore"
 DBC, LIDAR_METADATA, POLE_MAP = "wheels.dbc", "lidar.json", "poles.csv"
 BUILDINGS = "buildings.json"
 MOST_RECORD_BYTES = 128 << 20  # holds the largest pole map
+MOST_CHUNK_BYTES = 32 << 20  # unpacked; one is written at 1 MB, and an input has up to 4 MB
+
+_UNPACKERS = {"lz4": lz4.frame.open, "zstd": zstandard.open}
 
 
 class Entry(msgspec.Struct, frozen=True):
@@ -80,7 +97,8 @@ class Recording:
         self.path = path
         self.documents: dict[str, str] = {}
         self.faults: list[str] = []  # known once it has been read through
-        self._file = path.open("rb")
+        self._source = Chunks(path)
+        self._file = as_file(self._source.unpacked())
         self._records = self._read_records()
         try:
             self._read_head()
@@ -100,7 +118,7 @@ class Recording:
             if isinstance(record, Message):
                 try:
                     entry = decoder.decode(record.data)
-                except msgspec.DecodeError:
+                except (msgspec.DecodeError, RecursionError):
                     continue  # counted as missing
                 missing, expected = missing + entry.number - expected, entry.number + 1
                 yield entry
@@ -125,14 +143,35 @@ class Recording:
         )
 
     def _read_records(self) -> Iterator[McapRecord]:
-        reader = StreamReader(self._file, validate_crcs=True, record_size_limit=MOST_RECORD_BYTES)
+        reader = StreamReader(
+            self._file, emit_chunks=True, validate_crcs=True, record_size_limit=MOST_RECORD_BYTES
+        )
         record = None
         try:
             for record in reader.records:
-                yield record
+                if isinstance(record, Chunk):
+                    yield from breakup_chunk(self._unpacked(record), validate_crc=True)
+                else:
+                    yield record
+        except InputError:
+            raise
         except Exception:  # the library and its decompressors raise many kinds
             if not isinstance(record, Footer):
                 at = self._file.tell()
-                cut = at >= self._file.seek(0, io.SEEK_END)
-                how = "was not closed" if cut else f"is damaged near byte {at}"
+                how = f"is damaged near byte {at}" if self._file.peek(1) else "was not closed"
+                if self._source.fault:
+                    how = "has gzip data that is damaged or cut short"
                 self.faults.append(f"{how}; all before that was read")
+
+    def _unpacked(self, chunk: Chunk) -> Chunk:
+        """The library would unpack any size."""
+        if not chunk.compression:
+            return chunk
+        with _UNPACKERS[chunk.compression](io.BytesIO(chunk.data)) as packed:
+            data, _ = peek(iter(lambda: packed.read(CHUNK_BYTES), b""), MOST_CHUNK_BYTES + 1)
+        if len(data) > MOST_CHUNK_BYTES:
+            raise InputError(
+                f"{self.path}: has a chunk that unpacks to over the limit of "
+                f"{MOST_CHUNK_BYTES:,} bytes. Name a recording that navcore run wrote."
+            )
+        return dataclasses.replace(chunk, compression="", data=data)

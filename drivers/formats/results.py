@@ -1,6 +1,5 @@
 """The results folder: solution.csv, events.csv, innovations.csv and summary.json."""
 
-import csv
 import json
 import math
 from collections.abc import Mapping
@@ -10,7 +9,9 @@ from typing import Any, Self, TextIO
 
 from cython_ext.text import fixed_point_cells
 from drivers.errors import InputError
-from drivers.formats.text import open_text
+from drivers.formats.escaping import csv_line
+from drivers.formats.nesting import parse_json
+from drivers.formats.text import read_text
 from navcore.solution import AidRecord, Solution, Status
 
 FORMAT_VERSION = 1
@@ -54,8 +55,7 @@ class ResultsWriter:
             SOLUTION_FILE, SOLUTION_COLUMNS + FAULT_FREE_COLUMNS * both_levels
         )
         self._innovations = self._begin(INNOVATIONS_FILE, INNOVATION_COLUMNS)
-        self._event_file = self._begin(EVENTS_FILE, EVENT_COLUMNS)
-        self._events = csv.writer(self._event_file, lineterminator="\n")
+        self._events = self._begin(EVENTS_FILE, EVENT_COLUMNS)
 
     def __enter__(self) -> Self:
         return self
@@ -64,14 +64,12 @@ class ResultsWriter:
         self._files.close()
 
     def flush(self) -> None:
-        for file in (self._solutions, self._event_file, self._innovations):
+        for file in (self._solutions, self._events, self._innovations):
             file.flush()
 
     def _begin(self, name: str, columns: tuple[str, ...]) -> TextIO:
         path = self._folder / name
-        file = self._files.enter_context(
-            path.open("w", encoding="utf-8", errors="replace", newline="")
-        )
+        file = self._files.enter_context(path.open("w", encoding="utf-8", newline=""))
         file.write(",".join(columns) + "\n")
         return file
 
@@ -89,7 +87,8 @@ class ResultsWriter:
             end = f",{s.status},{fixed_point_cells(levels_m, _LEVEL_CELLS)}\n"
         self._solutions.write(fixed_point_cells(numbers, _SOLUTION_CELLS) + end)
         for event in s.events:
-            self._events.writerow((f"{event.time_s:.6f}", event.event, event.source, event.cause))
+            words = csv_line((event.event, event.source, event.cause))
+            self._events.write(f"{event.time_s:.6f},{words}")
 
     def write_record(self, record: AidRecord) -> None:
         r = record
@@ -106,11 +105,7 @@ def write_summary(folder: Path, summary: Mapping[str, object]) -> None:
 
 def read_summary(folder: Path) -> dict[str, Any]:
     path = folder / SUMMARY_FILE
-    with open_text(path) as text:
-        try:
-            summary = json.load(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{path}: not JSON ({error}). Replay the drive again.") from None
+    summary = parse_json(read_text(path), path, "Replay the drive again")
     if not isinstance(summary, dict) or summary.get("format_version") != FORMAT_VERSION:
         raise InputError(
             f"{path}: not a summary of format version {FORMAT_VERSION}. "

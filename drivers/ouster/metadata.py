@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from cython_ext.ouster import Layout, Profile
 from drivers.errors import InputError
+from drivers.formats.nesting import shallow_json
 
 DEFAULT_PORT = 7502
 MAX_PACKET_BYTES = 65507  # what UDP carries
@@ -119,13 +120,13 @@ class Metadata:
 def parse_metadata(text: str, name: str) -> Metadata:
     """`name` is the file that the text came from."""
     try:
-        keys = msgspec.convert(_flattened(text), _Keys)
+        keys = msgspec.convert(_flattened(shallow_json(text, name)), _Keys)
         _refuse_other_formats(keys, name)
         layout = _layout(keys)
         window = keys.column_window or (0, layout.columns - 1)
         if not all(0 <= column < layout.columns for column in window):
             raise ValueError(f"column_window {list(window)} is outside {layout.columns} columns")
-    except (ValueError, msgspec.MsgspecError, RecursionError) as error:
+    except (ValueError, msgspec.MsgspecError) as error:
         raise InputError(
             f"{name} is not usable Ouster metadata: {error}. Save it from the sensor again."
         ) from None

@@ -1,8 +1,6 @@
 """A campaign's folder: what it is, a journal of finished runs, and the results."""
 
-import csv
 import fcntl
-import io
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +10,9 @@ from typing import BinaryIO
 import msgspec
 
 from drivers.errors import InputError
+from drivers.formats.escaping import csv_line
+from drivers.formats.nesting import shallow_json
+from drivers.formats.text import read_text
 from hil.campaign.definition import FORMAT_VERSION, Campaign
 from hil.campaign.outcome import Outcome
 from hil.campaign.summary import CampaignSummary
@@ -31,7 +32,7 @@ class Journal:
             if not line.endswith(b"\n"):
                 file.truncate(file.tell() - len(line))
                 break
-            with suppress(ValueError):
+            with suppress(ValueError, RecursionError):
                 outcome = msgspec.json.decode(line, type=Outcome)
                 if not outcome.crash:  # which may have been the machine's fault
                     self.outcomes[outcome.seed] = outcome
@@ -67,8 +68,8 @@ def read_campaign(folder: Path) -> Campaign:
     if not path.is_file():
         raise InputError(f"{folder}: has no {CAMPAIGN_FILE}. Name the folder of a campaign.")
     try:
-        campaign = msgspec.json.decode(path.read_bytes(), type=Campaign)
-    except (ValueError, RecursionError) as error:
+        campaign = msgspec.json.decode(shallow_json(read_text(path), path), type=Campaign)
+    except ValueError as error:
         problem = str(error)
     else:
         if campaign.format_version == FORMAT_VERSION:
@@ -83,11 +84,10 @@ def read_campaign(folder: Path) -> Campaign:
 def write_results(folder: Path, outcomes: Iterable[Outcome], summary: CampaignSummary) -> None:
     """The summary comes last, so a folder without one is unfinished."""
     (folder / SUMMARY_FILE).unlink(missing_ok=True)
-    table = io.StringIO()
-    rows = csv.writer(table, lineterminator="\n")
-    rows.writerow(Outcome.__struct_fields__)
-    rows.writerows(map(_cell, msgspec.structs.astuple(outcome)) for outcome in outcomes)
-    _replace(folder / RUNS_FILE, table.getvalue().encode())
+    rows = (map(_cell, msgspec.structs.astuple(outcome)) for outcome in outcomes)
+    _replace(
+        folder / RUNS_FILE, "".join(map(csv_line, (Outcome.__struct_fields__, *rows))).encode()
+    )
     _replace(folder / SUMMARY_FILE, _json(summary))
 
 

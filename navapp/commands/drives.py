@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING
 import click
 
 from drivers.errors import InputError
+from drivers.formats.bags.detection import is_bag
+from drivers.formats.chunks import Chunks
+from drivers.formats.escaping import legible
+from drivers.formats.packing import peek
 from drivers.formats.results import RECORDING_FILE, RECORDING_MAGIC, RESOLVED_CONFIG_FILE
 from drivers.formats.staging import staged
-from drivers.formats.text import open_bytes
 from navapp.commands.options import PATH, POSITIVE, Number, json_option, out_option, show, warn
 from navapp.config import Config, load_config
 from navapp.progress import progress
@@ -38,7 +41,7 @@ def replay_command(config: Path, out: Path, fault_file: Path | None, as_json: bo
 
     CONFIG is a TOML file, a live run's recording, or the folder of either.
     """
-    if config.is_dir():
+    if (config / DRIVE_FILE).exists() or (config.is_dir() and not is_bag(config)):
         is_run = (config / RECORDING_FILE).exists() and not (config / DRIVE_FILE).exists()
         config /= RECORDING_FILE if is_run else DRIVE_FILE
     if not is_recording(config):
@@ -139,12 +142,18 @@ def simulate_command(scenario: str, out: Path, seed: int, packets: bool, as_json
 @click.option("--metadata", type=PATH, metavar="JSON", help="An Ouster sensor's own file.")
 @json_option
 def inspect_command(file: Path, metadata: Path | None, as_json: bool) -> None:
-    """Say what a capture holds: UBX, NMEA, RTCM3, STIM300, candump, Ouster pcap or a recording."""
+    """Say what a file holds.
+
+    It counts UBX, NMEA, RTCM3, STIM300, candump, Ouster pcap, a recording, a ROS bag, an RTKLIB
+    solution or a table.
+    """
     from drivers.inspection import inspect
 
     with progress("Reading"):
         found = inspect(file, metadata)
-    show(as_json, found, describe_capture(found))
+    types = found.get("types", {})
+    typed = {f"{name} {types.get(name, '')}".strip(): n for name, n in found["messages"].items()}
+    show(as_json, found, legible(describe_capture(found | {"messages": typed})))
 
 
 def simulate_into(scenario: "Scenario", seed: int, out: Path, packets: bool = False) -> Path:
@@ -173,6 +182,11 @@ def simulate_into(scenario: "Scenario", seed: int, out: Path, packets: bool = Fa
 
 
 def load_drive(path: Path) -> Config:
+    if is_bag(path):
+        raise InputError(
+            f"{path}: is a ROS bag, not a configuration or a navcore recording. "
+            "Write a TOML file that names it as imu.file and gnss.file, and name that."
+        )
     config = load_config(path)
     if config.is_live:
         raise InputError(
@@ -199,10 +213,9 @@ def replay_into(
 
 
 def is_recording(path: Path) -> bool:
-    if not path.is_file():  # a pipe cannot be read twice
+    if not path.is_file() or is_bag(path):  # a pipe cannot be read twice
         return False
-    with open_bytes(path) as file:
-        return file.read(len(RECORDING_MAGIC)) == RECORDING_MAGIC
+    return peek(Chunks(path).unpacked(), len(RECORDING_MAGIC))[0].startswith(RECORDING_MAGIC)
 
 
 def _play_back(recording: Path, out: Path) -> Summary:

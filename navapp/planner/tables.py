@@ -1,6 +1,5 @@
 """A route's results as CSV and GeoJSON, and in summary."""
 
-import csv
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -11,6 +10,7 @@ import shapely
 
 from drivers.city.doubts import NEAR_M
 from drivers.city.survey import Survey
+from drivers.formats.escaping import csv_line
 from drivers.gps_time import DAY_S
 from hil.evaluation.arrays import Floats
 from hil.evaluation.text import counted
@@ -31,7 +31,6 @@ _TRIP_COLUMNS = (
     *("sensors", "departure_s", "departure", "continuous", "first_failure_m"),
     *("pl_along_m", "pl_cross_m"),
 )
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 class Pole(NamedTuple):
@@ -149,17 +148,7 @@ def _time_of_day(time_s: float) -> str:
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(map(_as_text, row) for row in rows)
-
-
-def _as_text(cell: object) -> object:
-    """A spreadsheet would run a route's name that starts like a formula."""
-    if not isinstance(cell, str):
-        return cell
-    text = " ".join(cell.split())
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+        file.writelines(map(csv_line, (columns, *rows)))
 
 
 def _rows(columns: Mapping[str, Floats]) -> list[list[float]]:

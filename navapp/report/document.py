@@ -17,7 +17,7 @@ def document(
     head = tag("head", _META, tag("title", title), tag("style", style))
     body = tag("body", tag("main", tag("header", tag("h1", heading), note(particulars)), *content))
     page = f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
-    return page.encode(errors="replace")  # a file's name need not be Unicode
+    return page.encode()
 
 
 def section(title: str, introduction: str, *content: Html) -> Html:

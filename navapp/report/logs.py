@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.formats.escaping import cell_text
 from drivers.formats.results import EVENTS_FILE, INNOVATIONS_FILE
 from drivers.formats.table import read_columns
 from hil.evaluation.arrays import Floats, Mask
@@ -40,7 +41,8 @@ def read_events(folder: Path) -> list[LoggedEvent]:
     """In time order."""
     numbers, words = read_columns(folder / EVENTS_FILE, ("time_s",), ("event", "source", "cause"))
     times_s = as_arrays(numbers)["time_s"].tolist()
-    events = map(LoggedEvent._make, zip(times_s, *words.values(), strict=True))
+    texts = (map(cell_text, column) for column in words.values())
+    events = map(LoggedEvent._make, zip(times_s, *texts, strict=True))
     return sorted((e for e in events if np.isfinite(e.time_s)), key=lambda event: event.time_s)
 
 

@@ -1,7 +1,8 @@
 """HTML in which text is escaped unless it was built here."""
 
 from collections.abc import Iterable, Sequence
-from html import escape
+
+from drivers.formats.escaping import markup_text
 
 
 class Html(str):
@@ -9,13 +10,13 @@ class Html(str):
 
 
 def join(parts: Iterable[str]) -> Html:
-    return Html("".join(part if isinstance(part, Html) else escape(part) for part in parts))
+    return Html("".join(part if isinstance(part, Html) else markup_text(part) for part in parts))
 
 
 def tag(name: str, /, *children: str, **attributes: str) -> Html:
     """`css` stands for `class`, and an underscore in an attribute's name for a hyphen."""
     pairs = "".join(
-        f' {"class" if key == "css" else key.replace("_", "-")}="{escape(value)}"'
+        f' {"class" if key == "css" else key.replace("_", "-")}="{markup_text(value)}"'
         for key, value in attributes.items()
         if value
     )

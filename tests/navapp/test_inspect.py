@@ -9,6 +9,8 @@ import zlib
 from collections import Counter
 
 import pytest
+from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
 
 from drivers.can.frames import ERROR, pack
 from drivers.formats.recording import LIDAR_METADATA, Entry, RecordingWriter
@@ -119,7 +121,7 @@ def test_what_is_no_file_is_refused(command, tmp_path):
 def test_metadata_that_is_unusable_or_unused_is_told(command, inspect, tmp_path):
     assert "--metadata" in inspect(NMEA, SENSOR.metadata_json)["notices"][0]
     (pcap := tmp_path / "a.pcap").write_bytes(classic([])[0])
-    assert "not usable Ouster metadata" in command("inspect", pcap, "--metadata", pcap).refusal
+    assert "is binary data" in command("inspect", pcap, "--metadata", pcap).refusal
 
 
 @pytest.mark.parametrize("container", [classic, pcapng])
@@ -203,3 +205,30 @@ def test_real_receiver_logs_give_the_counts_of_an_independent_framer(command, re
 def test_real_imu_captures_give_their_figures(command, real_data, name, count, discarded):
     found = command("inspect", real_data / "stim300" / f"{name}.bin", "--json").json
     assert (found["messages"], found["discarded_bytes"]) == ({"STIM300-0x93": count}, discarded)
+
+
+def test_a_table_a_solution_and_other_text_are_no_captures_at_a_wrong_rate(inspect):
+    table = inspect("Drive 7\n\nid;Zeit;x\nA;1,5;2\nB;2,5;-3\n".encode("utf-16"))
+    assert (table["kind"], table["messages"]) == ("table", {"rows": 2})
+    assert "'id;Zeit;x'" in table["notices"][0]
+    assert inspect(b"[imu]\nlever_arm_m = [1, 2, 3]\n")["kind"] == "text"
+
+
+def test_real_solutions_and_rinex_are_told(command, real_data):
+    found = command("inspect", real_data / "drives/tokyo-1105/original/rover.pos", "--json").json
+    assert (found["kind"], found["messages"]) == ("pos", {"POS-fixed": 7233, "POS-float": 1618})
+    rinex = real_data / "gnss/rtk-static-gps-geonet/07590920.05o"
+    assert command("inspect", rinex, "--json").json["kind"] == "rinex"
+
+
+def test_a_ros_2_bag_is_not_taken_for_a_recording(command, tmp_path):
+    store, kind = get_typestore(Stores.LATEST), "std_msgs/msg/Bool"
+    with Writer(bag := tmp_path / "bag", version=9, storage_plugin=StoragePlugin.MCAP) as writer:
+        connection = writer.add_connection("/brake", kind, typestore=store)
+        for time_ns in range(3):
+            writer.write(connection, time_ns, store.serialize_cdr(store.types[kind](True), kind))
+    for path in (bag, bag / "bag.mcap"):
+        found = command("inspect", path, "--json").json
+        assert (found["kind"], found["messages"]) == ("bag", {"/brake": 3})
+        assert f"/brake {found['types']['/brake']}" in command("inspect", path).out
+        assert "is a ROS bag" in command("replay", path, "--out", tmp_path / "out").refusal

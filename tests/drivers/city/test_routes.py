@@ -60,7 +60,10 @@ def geometry(coordinates, kind="LineString"):
         (geometry([DEGREES], "Polygon"), "has no route"),
         (geometry(DEGREES)[:-9], "line 1"),
         (GPX.format("<rte><rtept lat='1'/></rte>"), "lacks its lat or lon"),
-        (GPX[:-3], "not sound XML"),
+        (GPX[:-3], "is cut off"),
+        (GPX.format("<rte></trk>"), "not sound XML"),
+        ("<kml><Placemark/></kml>", "XML of the kind 'kml'"),
+        (" ", "is empty"),
         ("lat,lon\n", "not a route"),
     ],
 )

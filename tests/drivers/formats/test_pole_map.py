@@ -144,7 +144,7 @@ def test_only_exact_repeats_are_merged(read):
         ("", None, "no header with lat_deg, lon_deg, nor east_m and north_m"),
         ("lat,latitude,lon\n1,1,2", None, "lat_deg appears twice"),
         ("lat,lon\n1,2\n\n3,x", None, "line 4: lon_deg cannot be 'x'"),
-        ("lat,lon\n1,2\n3", None, "line 3: lon_deg cannot be ''"),
+        ("lat,lon\n1,2\n3\n", None, "line 3: lon_deg cannot be ''"),
         ("lat,lon\n41,5,8,2", None, "line 2: 4 cells"),
         ("lat,lon\n1,2\nnan,2", None, "line 3: lat_deg is not readable"),
         ("id,lat,lon\n1,1,2\n#2,3,4", None, "line 3: may be a comment"),
@@ -155,7 +155,7 @@ def test_only_exact_repeats_are_merged(read):
         ("lat,lon,radius_m\n1,2,0", None, "line 2: radius_m cannot be 0"),
         ("lat,lon,sigma_m\n1,2,-1", None, "line 2: sigma_m cannot be -1"),
         ("lat,lon,format_version\n1,new,2", None, "format_version 2.*upgrade"),
-        ("lat,lon,format_version\n1,2,1\n1,2.5", None, "line 3: format_version"),
+        ("lat,lon,format_version\n1,2,1\n1,2.5", None, "line 3: seems cut off"),
         ("x,y\n1,2", None, "no origin.*cannot be navigated with"),
         ("x,y\n1,2\n588348,4141240", ORIGIN, "line 3: .*over 50 km.*UTM"),
         ("x,y\n8.4231,49.0112", ORIGIN, "look like degrees"),
@@ -183,7 +183,7 @@ def test_only_exact_repeats_are_merged(read):
         (collection(point(8, 49), format_version=2), None, "format_version 2.*upgrade"),
         ('{"type": "Polygon"}', None, "is a Polygon"),
         ('{\n"type": "FeatureCollection",\n"features": [,]}', None, "line 3: JSON is malformed"),
-        pytest.param('{"crs":' + "[" * 100_000, None, "GeoJSON", id="nested"),
+        pytest.param('{"crs":' + "[" * 100_000, None, "nested deeper", id="nested"),
     ],
 )
 def test_a_mistake_is_named(read, text, origin, message):
@@ -193,7 +193,7 @@ def test_a_mistake_is_named(read, text, origin, message):
 
 def test_a_bad_row_in_a_later_block_has_its_own_line(read):
     with pytest.raises(InputError, match="line 20002: the latitude"):
-        read("lat,lon\n" + "49.0112,8.4228\n" * 20_000 + "99,8")
+        read("lat,lon\n" + "49.0112,8.4228\n" * 20_000 + "99,8\n")
 
 
 def test_too_large_a_map_is_refused(read, monkeypatch):

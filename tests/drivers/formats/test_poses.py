@@ -48,7 +48,7 @@ def test_a_date_in_nanoseconds_is_converted(read):
         ("# nothing yet", "no line of numbers"),
         ("1 0 0 0 0 1 0 0 0 0 1 0", "line 1: has 12 values, as a KITTI"),
         (f"{LINE} 1", "line 1: has 9 values"),
-        (f"{LINE}\n11 0 0 0 0 0", "line 2: has 6 values, but line 1 has 8"),
+        (f"{LINE}\n11 0 0 0 0 0\n", "line 2: has 6 values, but line 1 has 8"),
         (f"n/a 0 0 0 0 0 0 1\n{LINE}", "line 1: 'n/a' is not"),
         (f"{LINE}\n#REF! 0 0 0 0 0 0 1", "line 2: '#REF!' is not"),
         (f"about 1,0,0,0,0,0,0,1\n{LINE}", "line 1: has 2 values"),

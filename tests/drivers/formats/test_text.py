@@ -1,11 +1,16 @@
 import gzip
 import io
+import json
+import os
+import random
+import threading
 import zipfile
 
 import pytest
 
 from drivers.errors import InputError
 from drivers.formats.chunks import Chunks
+from drivers.formats.nesting import parse_json
 from drivers.formats.text import CUT_LINE, open_text, read_text
 
 ROWS = "".join(f"{row},{row * row / 7},Ø\n" for row in range(5000))
@@ -67,3 +72,50 @@ def test_other_packing_is_named_inside_gzip_too(tmp_path):
     for packed in (data.getvalue(), gzip.compress(data.getvalue())):
         with pytest.raises(InputError, match="only gzip is unpacked"):
             read_text(saved(tmp_path, packed))
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (b"ab" + random.Random(0).randbytes(5000), "is binary data"),
+        (bytes(5000), "is binary data"),
+        (b"#ROSBAG V2.0\n" + b" " * 4096, "is a ROS bag"),
+    ],
+    ids=["noise", "zeros", "bag"],
+)
+def test_what_is_not_text_is_named(tmp_path, data, words):
+    with pytest.raises(InputError, match=words):
+        read_text(saved(tmp_path, data))
+
+
+def test_zeros_after_a_power_cut_do_not_make_a_file_binary(tmp_path):
+    assert read_text(saved(tmp_path, b"a,b\n1,2\n" + bytes(4000))).startswith("a,b\n1,2\n")
+
+
+def test_a_pipe_is_read_once_and_never_waited_on_for_ever(tmp_path, monkeypatch):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with monkeypatch.context() as patch:
+        patch.setattr("drivers.formats.text._WRITER_WAIT_S", 0.0)
+        with pytest.raises(InputError, match="nothing is written"):
+            read_text(pipe)
+    monkeypatch.setattr("drivers.formats.text._WRITER_WAIT_S", 60.0)
+    (writer := threading.Thread(target=pipe.write_bytes, args=[ROWS.encode()])).start()
+    assert read_text(pipe) == ROWS
+    writer.join()
+    with pytest.raises(InputError, match="must be read twice"):
+        read_text(pipe)
+
+
+@pytest.mark.parametrize("word", ["", "[{" * 200, '\\"[' * 200, "]\\", '""'], ids=len)
+def test_json_may_nest_to_the_limit_whatever_its_strings_hold(word):
+    document = word
+    for _ in range(50):
+        document = {word: [word, document]}
+    assert parse_json(json.dumps(document), "a.json", "") == document
+    with pytest.raises(InputError, match="deeper than the limit of 100"):
+        parse_json(json.dumps([document]), "a.json", "")
+
+
+def test_blanks_after_sentences_go_wherever_a_chunk_ends(tmp_path):
+    clean = b"$GNTXT,01,01,02,a b*00\r\n" * 30_000
+    assert b"".join(Chunks(saved(tmp_path, clean.replace(b"\r", b" \t \r")))) == clean

@@ -75,7 +75,7 @@ def test_a_mistake_is_named(changes, words):
 
 @pytest.mark.parametrize("text", ["", "[1]", '{"lidar_mode": ', '{"a":' + "[" * 100_000, "\ud800"])
 def test_what_is_not_a_json_object_is_refused(text):
-    with pytest.raises(InputError, match=r"os1\.json is not usable"):
+    with pytest.raises(InputError, match=r"os1\.json( is not usable|: is nested)"):
         parse_metadata(text, "os1.json")
 
 

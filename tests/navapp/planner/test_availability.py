@@ -74,7 +74,7 @@ def test_points_have_the_contracts_columns_and_the_name_stays_text(command, argu
     last = json.loads((tmp_path / "out/points.geojson").read_text())["features"][-1]
     assert last["geometry"]["coordinates"] == pytest.approx(degrees(STREET_M)[-1], abs=1e-7)
     page = Page(tmp_path / "out/report.html")
-    assert HOSTILE in page.text
+    assert HOSTILE.replace("\x1b", "?") in page.text
     assert ("script" in page.tags, page.links) == (False, [])
 
 
