@@ -28,9 +28,21 @@ class BagGnss(TopicFile):
         status, within_m = self._settings.rtk_status, self._settings.fixed_within_m
         self._rtk_status = RTK_STATUS if status is None else status
         self._fixed_within_m = FIXED_WITHIN_M if within_m is None else within_m
+        self._kinds: set[Fix] = set()
         self._velocities = None
         if self._settings.velocity_topic:
             self._velocities = _Velocities(path, time_offset_s, settings, TWISTS)
+
+    @property
+    def notices(self) -> list[str]:
+        """Once the file has been read."""
+        if Fix.FIXED in self._kinds:
+            return []
+        return [
+            f"{self.path}: no fix counts as RTK fixed, which takes a status of {self._rtk_status} "
+            f"and a sigma within {self._fixed_within_m:g} m. If the receiver had such fixes, "
+            "set gnss.bag.rtk_status or gnss.bag.fixed_within_m"
+        ]
 
     def __iter__(self) -> Iterator[Measurement]:
         fixes = super().__iter__()
@@ -48,7 +60,8 @@ class BagGnss(TopicFile):
             self.dropped["invalid"] += 1
             return None
         sigma_m = _sigma_enu_m(message)
-        return GnssFix(time_s, *place, self._kind(message.status.status, sigma_m), sigma_m)
+        self._kinds.add(kind := self._kind(message.status.status, sigma_m))
+        return GnssFix(time_s, *place, kind, sigma_m)
 
     def _kind(self, status: int, sigma_m: Vector | None) -> Fix:
         """The status alone does not tell fixed from float, so the sigma must agree."""

@@ -8,12 +8,10 @@ from numpy.typing import NDArray
 
 from drivers.formats.bags.settings import BagSettings
 from drivers.formats.bags.topic_file import NS, TopicFile, UnusableError, header_ns
-from drivers.formats.cloud import Cloud
+from drivers.formats.cloud import FIELD_NAMES, Cloud
 from navcore.measurements import MAX_POINTS, LidarScan
 
 _DTYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
-_INTENSITIES = ("reflectivity", "intensity", "reflectance", "i")  # the calibrated one first
-_TIMES = ("timestamp", "time", "t", "offset_time", "time_stamp")
 
 
 class BagScans(TopicFile):
@@ -54,15 +52,11 @@ def _cloud(message: Any) -> Cloud:
     columns = {
         name: _column(message, field)
         for field in message.fields
-        if (name := field.name.lower()) in ("x", "y", "z", *_INTENSITIES, *_TIMES)
+        if (name := field.name.lower()) in FIELD_NAMES
     }
     if missing := [axis for axis in "xyz" if axis not in columns]:
         raise ValueError(f"it has no field {missing[0]}")
-    intensity, stamps = (
-        next((columns[name] for name in names if name in columns and columns[name].any()), None)
-        for names in (_INTENSITIES, _TIMES)
-    )
-    return Cloud.of(np.column_stack([columns[axis] for axis in "xyz"]), intensity, stamps)
+    return Cloud.of_fields(columns)
 
 
 def _column(message: Any, field: Any) -> NDArray[Any]:

@@ -46,7 +46,7 @@ class TopicFile(SensorFile):
         self._topic = self._find(types, getattr(settings, self.topic_key))
         # As for a candump log, an offset of years says that the stamps are not Unix time.
         self._is_unix = settings.stamps != "gps" and abs(time_offset_s) <= GPS_EPOCH_UNIX_S / 2
-        self._advice = f"Check {self.source}.bag.{self.topic_key}"
+        self._refusal: str | None = None  # should no message be usable
 
     @abstractmethod
     def _measurement(self, time_s: float, message: Any) -> Measurement | None:
@@ -63,8 +63,9 @@ class TopicFile(SensorFile):
             except UnusableError as error:
                 self.dropped["invalid"] += 1
                 if not self.first_fault:
-                    why, self._advice = error.args
+                    why, advice = error.args
                     self.first_fault = f"message {number} of {self._topic.name!r}: {why}"
+                    self._refusal = f"{self.first_fault}. No message could be used. {advice}"
             if len(rows) == self.block_rows:
                 yield rows
                 rows = []
@@ -98,8 +99,10 @@ class TopicFile(SensorFile):
         )
 
     def _why_unusable(self) -> str:
-        if self.first_fault:
-            return f"{self.path}, {self.first_fault}. No message could be used. {self._advice}."
+        if self._refusal:
+            return f"{self.path}, {self._refusal}."
+        if self._bag.fault and not self.dropped:
+            return f"{self.path}, {self._bag.fault}. No message could be read. Name an intact copy."
         why = f"dropped: {', '.join(self.dropped)}" if self.dropped else "none has a reading"
         return (
             f"{self.path}: no message of {self._topic.name!r} could be used ({why}). "

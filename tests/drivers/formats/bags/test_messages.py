@@ -125,7 +125,8 @@ def test_an_imu_that_lacks_a_part_is_refused(bag, field):
 def test_fixed_takes_both_the_status_and_a_small_sigma(bag, status, sigma_m, known, settings, kind):
     sigma = (sigma_m / 2, sigma_m, 0.5)
     path = bag(fix=[fix(UNIX_NS, status=status, sigma=sigma, known=known)])
-    (read,) = BagGnss(path, settings=BagSettings(**settings))
+    (read,) = file = BagGnss(path, settings=BagSettings(**settings))
+    assert bool(file.notices) == (kind != Fix.FIXED)
     assert read.fix == kind
     assert read.sigma_enu_m == (pytest.approx(sigma) if known and sigma_m > 0.0 else None)
 
