@@ -16,6 +16,8 @@ MODULES = {
     **dict.fromkeys(("campaign", "reproduce"), "campaign"),
     "availability": "availability",
     **dict.fromkeys(("coast", "study"), "planning"),
+    "calibrate": "calibrate",
+    "export": "export",
     "map": "maps",
     "rtk": "rtk",
 }

@@ -11,17 +11,18 @@ from navcore.integrity.budget import Budget
 from navcore.integrity.hypotheses import HYPOTHESES, LIDAR, SATELLITES, WRONG_POLE
 
 PROFILE_RISKS = {"standard": 1e-7, "strict": 1e-8}
+MOST_MOUNT_DEG, MOST_DELAY_S = 45.0, 0.5
 
 Length: TypeAlias = Annotated[float, Meta(ge=-30.0, le=30.0)]
 Offset: TypeAlias = tuple[Length, Length, Length]  # from the IMU, forward-left-up
-Angle: TypeAlias = Annotated[float, Meta(ge=-45.0, le=45.0)]
+Angle: TypeAlias = Annotated[float, Meta(ge=-MOST_MOUNT_DEG, le=MOST_MOUNT_DEG)]
 Ecef: TypeAlias = Annotated[float, Meta(ge=-7e6, le=7e6)]
 Turn: TypeAlias = Annotated[float, Meta(ge=-360.0, le=360.0)]
 Rate: TypeAlias = Annotated[float, Meta(ge=0.1, le=200.0)]
 VehicleRate: TypeAlias = Annotated[float, Meta(ge=2.0, le=50.0)]
 Noise: TypeAlias = Annotated[float, Meta(gt=0.0, le=100.0)]
 Doubt: TypeAlias = Annotated[float, Meta(ge=0.0, le=20.0)]  # of a prior; 0 means known exactly
-Delay: TypeAlias = Annotated[float, Meta(ge=0.0, le=0.5)]
+Delay: TypeAlias = Annotated[float, Meta(ge=0.0, le=MOST_DELAY_S)]
 
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):

@@ -1,0 +1,1 @@
+"""`navcore calibrate`: a drive in, and its configuration out with what the data shows."""

@@ -1,0 +1,1 @@
+"""Finds how the sensors are mounted and timed, from a whole drive at once."""
