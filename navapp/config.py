@@ -49,7 +49,7 @@ S = TypeVar("S", bound=Struct)
 
 MOST_LIVE_OFFSET_S = 0.9
 _READING_KEYS = ("columns", "units", "time", "fix", "bag", "pos")
-_FILE_KEYS = frozenset(
+FILE_KEYS = frozenset(
     {"file", "dbc", "metadata", "ca_file", "password_file"}
     | {"map", "times", "detections", "rover", "base", "nav", "buildings"}
 )
@@ -291,11 +291,22 @@ def _located(table: S, path: Path, prefix: str) -> S:
     for key, value in asdict(table).items():
         if isinstance(value, Struct):
             changes[key] = _located(value, path, f"{prefix}{key}.")
-        elif key in _FILE_KEYS and isinstance(value, tuple):
+        elif key in FILE_KEYS and isinstance(value, tuple):
             changes[key] = tuple(_beside(path, name, prefix + key) for name in value)
-        elif key in _FILE_KEYS and value:
+        elif key in FILE_KEYS and value:
             changes[key] = _beside(path, value, prefix + key)
     return replace(table, **changes)
+
+
+def named_files(table: Struct) -> list[Path]:
+    """Every file and folder that a configuration names."""
+    files: list[Path] = []
+    for key, value in asdict(table).items():
+        if isinstance(value, Struct):
+            files += named_files(value)
+        elif key in FILE_KEYS and value:
+            files += map(Path, value if isinstance(value, tuple) else (value,))
+    return files
 
 
 def _beside(path: Path, name: str, key: str) -> str:

@@ -2,21 +2,24 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from functools import cached_property
-from itertools import chain, zip_longest
+from itertools import chain
 from typing import TypeVar
 
 from cython_ext.cells import count_lines, plain_columns
 from drivers.formats.cut_rows import CUT_OFF
-from drivers.formats.layout import SPACES, Key, Layout, is_comment, is_row, split
+from drivers.formats.layout import SPACES, Key, Layout, is_comment, is_row, split, with_whole_cells
 
 T = TypeVar("T")
 
-GROUPED = "it seems to have a thousands separator"
+FORMATTED = "a spreadsheet's number format"
+_HAS_GROUPS = f"it seems to have a thousands separator, from {FORMATTED}"
+_HAS_ODD_SIGN = f"it seems to be negative, in {FORMATTED}"
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?\d*,\d+([eE][-+]?\d+)?\s*[NSEWnsew]?\s*")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'\u2019\s]\d{3})+([.,]\d+)?")
+_ODD_SIGN = re.compile(r"\([\d.,]+\)|[\d.,]+-")
 _MAYBE_GROUPED = r"[-+]?[1-9]\d{{0,2}}[{0}]\d{{3}}"
 _SURELY_DECIMAL = rf"(?m)^ *(?!{_MAYBE_GROUPED} *$)[-+]?\d+[{{0}}]\d+ *$"
 
@@ -49,7 +52,7 @@ class Block:
             text = text.replace(",", ".") if separator != "," else text
         regular = plain_columns(text, separator, layout.width)
         self._numbers = regular if regular and not self._has_both_marks else []
-        self._split = None if regular else self._split_by_line(is_repeat)
+        self._rows = None if regular else self._split_by_line(is_repeat)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -59,24 +62,32 @@ class Block:
         return self._has_commas and "." in self._text
 
     @cached_property
-    def _cells(self) -> list[Sequence[str]]:
-        if self._split is not None:
-            return self._split
-        cells = self._text.replace("\n", self._separator).split(self._separator)
-        return [cells[at : -1 : self._layout.width] for at in range(self._layout.width)]
+    def _all_cells(self) -> list[str]:
+        if self._rows is not None:
+            return list(chain.from_iterable(self._rows))
+        return self._text.replace("\n", self._separator).split(self._separator)
 
-    def _split_by_line(self, is_repeat: Callable[[int, str], bool]) -> list[Sequence[str]]:
+    def _cells(self, at: int) -> list[str]:
+        if self._rows is None:
+            return self._all_cells[at : -1 : self._layout.width]
+        return [cells[at] if at < len(cells) else "" for cells in self._rows]
+
+    def _split_by_line(self, is_repeat: Callable[[int, str], bool]) -> list[list[str]]:
         width, numbered = self._layout.width, zip(self.lines, self._text.split("\n"), strict=False)
         lines = {at: line for at, line in numbered if not is_repeat(at, line) and is_row(line)}
+        if '"' in self._text:
+            lines = with_whole_cells(lines, self._separator, width)
         rows = [split(line, self._separator) for line in lines.values()]
         self.lines = list(lines)
         usual = "the header has" if self._layout.header else "the first rows have"
-        for row, cells in enumerate(rows):
+        for row, (line, cells) in enumerate(zip(lines.values(), rows, strict=True)):
+            if len(cells) < width and line.count('"') % 2:
+                self.note_fault(row, "a quote is not closed")
             # Between spaces, nothing shows which cell is the empty one.
             is_short = len(cells) < width and self._layout.separator == SPACES
             if is_short or "".join(cells[width:]).strip():
                 self.note_fault(row, f"{len(cells)} cells, but {usual} {width}")
-        return list(zip_longest(*(cells[:width] for cells in rows), fillvalue=""))
+        return rows
 
     def commented_rows(self) -> list[int]:
         """The lines that would be whole rows, if they did not begin with a `#`."""
@@ -94,7 +105,7 @@ class Block:
     def column(self, key: Key, convert: Callable[[str], T], fallback: T) -> list[T]:
         """Where `convert` fails, the row gets the fallback and a fault. Absent cells are empty."""
         at = self._index(key)
-        cells = self._cells[at] if at is not None and at < len(self._cells) else [""] * len(self)
+        cells = [""] * len(self) if at is None else self._cells(at)
         if self._has_commas:
             return self.converted(key, cells, lambda c: convert(self._with_point(c)), fallback)
         return self.converted(key, cells, convert, fallback)
@@ -110,12 +121,14 @@ class Block:
     def numbers(self, key: Key) -> list[float]:
         return self.plain(key) or self.column(key, float, math.nan)
 
-    def optional_numbers(self, key: Key, empty: T) -> Sequence[float | T]:
+    def optional_numbers(
+        self, key: Key, empty: T, blanks: Container[str] = ("",)
+    ) -> Sequence[float | T]:
         if self._index(key) is None:
             return [empty] * len(self)
         if numbers := self.plain(key):
             return numbers
-        return self.column(key, lambda cell: float(cell) if cell.strip() else empty, empty)
+        return self.column(key, lambda c: empty if c.strip() in blanks else float(c), empty)
 
     def _index(self, key: Key) -> int | None:
         """Of a column that is about to be read: a cut matters only in those."""
@@ -136,14 +149,13 @@ class Block:
             return convert(cell)
         except (ValueError, KeyError) as error:
             name, cell = key if isinstance(key, str) else f"column {key}", cell.strip()[:40]
-            why = GROUPED if _GROUPED.fullmatch(cell) else ""
-            why = str(error) if isinstance(error, CellError) else why
+            why = str(error) if isinstance(error, CellError) else _odd_format(cell)
             self.note_fault(row, f"{name} cannot be {cell!r}{why and ': '}{why}")
             return fallback
 
     def _with_point(self, cell: str) -> str:
         if self._grouping and self._grouping.fullmatch(cell.strip()):
-            raise CellError(GROUPED)
+            raise CellError(_HAS_GROUPS)
         return cell.replace(",", ".") if "," in cell and _DECIMAL_COMMA.fullmatch(cell) else cell
 
     @cached_property
@@ -151,6 +163,12 @@ class Block:
         """That of 1,234 where all else has decimal points, or of 1.234 among decimal commas."""
         if not self._has_both_marks:
             return None
-        cells = "\n".join(chain.from_iterable(self._cells))
+        cells = "\n".join(self._all_cells)
         others = [mark for mark in ".," if not re.search(_SURELY_DECIMAL.format(mark), cells)]
         return re.compile(_MAYBE_GROUPED.format(*others)) if len(others) == 1 else None
+
+
+def _odd_format(cell: str) -> str:
+    if _ODD_SIGN.fullmatch(cell):
+        return _HAS_ODD_SIGN
+    return _HAS_GROUPS if _GROUPED.fullmatch(cell) else ""

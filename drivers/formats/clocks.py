@@ -47,11 +47,11 @@ class Clock:
         return list(map(float, seconds))
 
     def _unwrapped(self, count: Decimal) -> Decimal:
-        """In the lap that is nearest to the row before. A count that cannot be has no say."""
+        """In the lap that is nearest to the row before, but never one before the first."""
         if count.is_nan() or abs(count) > 2 * self._wrap:
             return _NAN
         if self._last is not None:
-            count += self._wrap * round((self._last - count) / self._wrap)
+            count += self._wrap * max(round((self._last - count) / self._wrap), 0)
         self._last = count
         return count
 

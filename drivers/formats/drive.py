@@ -97,6 +97,7 @@ class GnssFile(MappedFile):
         "heading": ("true_heading_deg",),
     }
     unit_keys: ClassVar = {"lat": "lat_lon", "lon": "lat_lon", "vel_ned": "vel"}
+    blanks = frozenset({"", "-", "nan", "NaN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"})
 
     def __init__(
         self,
@@ -171,8 +172,8 @@ class WheelFile(MappedFile):
 
 
 def _fix(meanings: dict[str, Fix], cell: str) -> Fix:
-    if (code := code_of(cell)).isdigit() and code not in meanings:
-        raise CellError("gnss.fix gives that code no meaning")
+    if (code := code_of(cell)) not in meanings:
+        raise CellError("gnss.fix gives that no meaning")
     return meanings[code]
 
 

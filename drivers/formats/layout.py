@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from drivers.formats.units import is_unit
@@ -15,11 +16,13 @@ SPACES = " "  # as a separator, any run of them
 
 _SEPARATORS = ",;\t|"
 _BLANK = f'{_SEPARATORS}" \0\x1a\f\N{NO-BREAK SPACE}'
-_NO_ROW = re.compile(
-    r"$|%|//|[-=+|: ]{4,}$|#(?!N/A|[A-Z/0]+[!?])"
-)  # but #REF! and its kin are rows
+_MOST_CELL_LINES = 20
+# #REF! and its kin are no comments.
+_NO_ROW = re.compile(r"$|%|//|```|[-=+:,;|\s]{4,}$|#(?!N/A|[A-Z/0]+[!?])")
 _VALUE = re.compile(
-    r"[-+\N{MINUS SIGN}]?[.,]?\d[\d.,]*(e[-+]?\d+|[nsew])?|\d+([-/.:]\d+){2}.*", re.I
+    r"[-+\N{MINUS SIGN}]?[.,]?\d[\d.,]*(?<!,)(e[-+]?\d+|[°\s]*[nsew]?)"
+    r"|(\d+([-/.:]\d+){2}|\d{8}t).*",
+    re.IGNORECASE,
 )
 
 
@@ -38,6 +41,21 @@ def split(line: str, separator: str) -> list[str]:
     if '"' not in line:
         return line.split(separator)
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def with_whole_cells(lines: dict[int, str], separator: str, width: int) -> dict[int, str]:
+    """Join the lines that a quoted cell spans, if they make one row and hide no other."""
+    unpaired = [at for at, line in lines.items() if line.count('"') % 2]
+    for first, last in pairwise(unpaired):
+        if first in lines and last - first < _MOST_CELL_LINES:
+            parts = {at: lines[at] for at in range(first, last + 1) if at in lines}
+            joined, (_, *within, _) = " ".join(parts.values()), parts.values()
+            hides_a_row = any(len(split(line, separator)) >= width for line in within)
+            if len(split(joined, separator)) == width and not hides_a_row:
+                lines[first] = joined
+                for at in list(parts)[1:]:
+                    del lines[at]
+    return lines
 
 
 def is_row(line: str) -> bool:

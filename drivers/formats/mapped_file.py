@@ -27,6 +27,7 @@ _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+[T _]|\d{8}T|\d{4}-\d\d-\d\d$")
 class MappedFile(TableFile):
     usual: ClassVar[dict[str, tuple[str, ...]]]  # the columns' names, by their key in `columns`
     unit_keys: ClassVar[dict[str, str]] = {}  # where a column's key in `units` is another
+    blanks: ClassVar[frozenset[str]] = frozenset({""})  # for a value that was not measured
     needed: tuple[str, ...] = ()
 
     def __init__(
@@ -50,8 +51,7 @@ class MappedFile(TableFile):
 
     def _known_name(self, name: str) -> str:
         if "\ufffd" in name:  # a legacy code page's °, ² or ä
-            lost = re.compile(re.escape(name).replace("\ufffd", "[^ -~]"))
-            return next(filter(lost.fullmatch, self._names.values()), name)
+            return next((n for n in self._names.values() if _as_ascii(n) == _as_ascii(name)), name)
         return name if name in self._required else self._names.get(_letters(name) or name, name)
 
     def _read_header(self, table: Table) -> None:
@@ -129,7 +129,7 @@ class MappedFile(TableFile):
     def _optional(self, block: Block, key: str) -> Sequence[Sequence[float | None]]:
         if key not in self._columns:
             return [[None] * len(block)] * len(self.usual[key])
-        columns = [block.optional_numbers(column, None) for column in self._columns[key]]
+        columns = [block.optional_numbers(c, None, self.blanks) for c in self._columns[key]]
         if (factor := self._units.factor(self.unit_keys.get(key, key))) == 1.0:
             return columns
         return [[value and value * factor for value in column] for column in columns]
@@ -161,3 +161,7 @@ class MappedFile(TableFile):
 
 def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name)
+
+
+def _as_ascii(name: str) -> bytes:
+    return name.encode("ascii", "replace")

@@ -143,7 +143,7 @@ def check_time(columns: Columns | None, time: TimeScale | None) -> None:
 
 def code_of(cell: str) -> str:
     """4, 4.0 and 4.000 are one code."""
-    return re.sub(r"(?<=\d)\.0*$", "", cell.strip().lower())
+    return re.sub(r"(?<=\d)\.0*$", "", cell.strip("\0").strip().lower())
 
 
 def _check_distinct(columns: Columns, keys: tuple[str, ...]) -> None:

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import ClassVar
 
 from drivers.errors import InputError
-from drivers.formats.block import GROUPED, Block
+from drivers.formats.block import FORMATTED, Block
 from drivers.formats.stamps import LOOKAHEAD_ROWS, in_time_order
 from drivers.formats.table import Table, open_table
 from navcore.measurements import Measurement
 
-_MOST_GROUPED = 2  # in a block; two numbers that ran together can look like that
+_MOST_FORMATTED = 2  # rows of a block; numbers that ran together can look like that
 
 
 class SensorFile(ABC):
@@ -72,8 +72,8 @@ class TableFile(SensorFile):
 
     def _count_faults(self, block: Block) -> None:
         faults = [fault for _, fault in sorted(block.faults.items())]
-        if len(grouped := [fault for fault in faults if fault.endswith(GROUPED)]) > _MOST_GROUPED:
-            raise InputError(f"{self.path}, {grouped[0]}. Save the numbers without one.")
+        if len(odd := [fault for fault in faults if fault.endswith(FORMATTED)]) > _MOST_FORMATTED:
+            raise InputError(f"{self.path}, {odd[0]}. Save the cells as plain numbers.")
         self.first_fault = self.first_fault or faults[0]
         self.dropped["invalid"] += len(faults)
 

@@ -187,7 +187,7 @@ def read_columns(
 ) -> tuple[dict[str, list[float]], dict[str, list[str]]]:
     """Read whole columns. An empty cell is NaN; a cell that is not a number is an error.
 
-    A last row that is cut short is left out.
+    A last row that is cut off has no numbers.
     """
     number_columns: dict[str, list[float]] = {name: [] for name in numbers}
     word_columns: dict[str, list[str]] = {name: [] for name in words}
@@ -204,6 +204,6 @@ def read_columns(
                 raise InputError(f"{path}, {fault}. Copy or download it again.")
             if not fault.endswith(CUT_OFF):
                 raise InputError(f"{path}, {fault}. Write a number, or leave the cell empty.")
-            number_columns = {name: cells[:-1] for name, cells in number_columns.items()}
-            word_columns = {name: cells[:-1] for name, cells in word_columns.items()}
+            for column in number_columns.values():
+                column[-1] = math.nan
     return number_columns, word_columns

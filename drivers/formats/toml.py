@@ -19,10 +19,14 @@ MAX_CHARACTERS = 1_000_000
 
 
 def load_toml(path: Path, record: type[T]) -> T:
+    return parse_toml(toml_text(path), record, str(path))
+
+
+def toml_text(path: Path) -> str:
     if not (content := read_text(path, MAX_CHARACTERS)):
         raise InputError(f"{path}: is empty. Name a TOML file with settings in it.")
     # No-break spaces come with text pasted from a web page, and cannot be seen.
-    return parse_toml(content.replace("\N{NO-BREAK SPACE}", " "), record, str(path))
+    return content.replace("\N{NO-BREAK SPACE}", " ")
 
 
 def parse_toml(text: str, record: type[T], name: str) -> T:
@@ -73,8 +77,17 @@ def _explain(message: str, record: type, tables: dict[str, Any]) -> str:
     words = _listed(_words(expected))
     if words and (match := re.fullmatch(r"Invalid (?:enum )?value (.*)", problem)):
         return f"{where}: cannot be {match[1]}. Use one of {words}."
-    advice = f"Use one of {words}" if get_origin(expected) is Literal else "Correct it"
-    return f"{where}{': ' if where else ''}{problem}. {advice}."
+    return f"{where}{': ' if where else ''}{problem}. {_advice_on_value(problem, expected, found)}."
+
+
+def _advice_on_value(problem: str, annotation: Any, value: Any) -> str:
+    if get_origin(annotation) is Literal:
+        return f"Use one of {_listed(_words(annotation))}"
+    if problem.startswith("Expected `object") and len(_structs(annotation)) == 1:
+        return f"Write a table, whose keys are {_listed(_fields(annotation, value))}"
+    if problem.endswith("got `str`") and re.fullmatch(r"[-+]?[\d.]+|true|false", str(value)):
+        return "Remove the quotes"
+    return "Correct it"
 
 
 def _advice_on_key(key: str, annotation: Any, table: Any) -> str:

@@ -20,6 +20,7 @@ _SLIPS = {  # by what the line has
     r"[=\[,]\s*[-+]?\.\d|\d\.\s*([,\]]|$)": "Write a digit on each side of the point",
     r"=\s*[-+]?[\d.]+\s*[A-Za-z°]+\s*(#|$)": "Write the number without a unit",
     r"=\s*(?!true|false)[A-Za-z]": "Put the word in quotes",
+    "^```": "Remove the line of backquotes",
     r"^\s*(;|//|%)": "Begin a comment with #",
     r"^\s*[\w.]+\s*:": "Write = between a key and its value",
     r"=\s*\{[^}]*$": "Keep a table in braces on one line",

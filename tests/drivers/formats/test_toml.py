@@ -71,3 +71,46 @@ def test_a_mistake_is_explained_by_the_member_that_it_is_in(link, message):
     with pytest.raises(InputError) as caught:
         parse("{kind = 'file'}", link)
     assert str(caught.value) == f"wiring: {message}"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a" + ".a" * 400_000 + " = 1",
+        "[" + "'a'." * 99 + "a]",
+        "a = " + "[" * 99,
+        "a = " + "{a=" * 99,
+    ],
+    ids=lambda text: text[:8],
+)
+def test_deep_nesting_is_refused_before_it_is_parsed(text):
+    with pytest.raises(InputError, match="nested deeper than the limit of 16"):
+        parse_toml(text, Wiring, "wiring")
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""', "'''"])
+def test_brackets_and_dots_in_strings_and_comments_are_no_nesting(quote):
+    name = "[.a" * 99
+    assert parse(f"# {name}\n{{kind = 'file', mode = {quote}{name}{quote}}}") == (File(mode=name),)
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("a = \u201cb\u201d", "straight quotes"),
+        ("a = \u22121.5", "a plain -"),
+        (r'a = "C:\Users\imu.csv"', "Write / for each"),
+        ("a = 17,35", "a decimal point"),
+        ("a = [0,1; 0,5]", "commas between the items"),
+        ("a = True", "true or false"),
+        ("a = .5", "a digit on each side"),
+        ("a = 18 s", "without a unit"),
+        ("a = RFU", "in quotes"),
+        ("; note", "comment with #"),
+        ("a: 1", "Write = between"),
+        ("a = {", "on one line"),
+    ],
+)
+def test_a_slip_of_syntax_is_named(line, advice):
+    with pytest.raises(InputError, match=f"at line 2.*{advice}"):
+        parse_toml(f"b = 1\n{line}\nc = 1\n", Wiring, "wiring")
