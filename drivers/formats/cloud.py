@@ -1,11 +1,16 @@
 """A file's points, with their intensities and times brought to one scale."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from navcore.measurements import MAX_RANGE_M, MAX_SWEEP_S, LidarScan
+
+_INTENSITIES = ("reflectivity", "intensity", "reflectance", "i")  # the calibrated one first
+_TIMES = ("timestamp", "time", "t", "offset_time", "time_stamp")
+FIELD_NAMES = ("x", "y", "z", *_INTENSITIES, *_TIMES)
 
 _SHORTEST_SWEEP_S = 0.005  # a shorter one is more likely a longer one, in another unit
 _RELATIVE_START_S = 0.09  # times that count from the scan's own begin nearer to zero
@@ -37,6 +42,15 @@ class Cloud(NamedTuple):
                 None if intensity is None else _reflectivity(intensity[kept]),
                 None if stamps is None else stamps[kept].astype(np.float64),
             )
+
+    @classmethod
+    def of_fields(cls, columns: Mapping[str, NDArray[Any]]) -> "Cloud":
+        """By their names in lower case. A field that is all zeros was not measured."""
+        intensity, stamps = (
+            next((columns[name] for name in names if name in columns and columns[name].any()), None)
+            for names in (_INTENSITIES, _TIMES)
+        )
+        return cls.of(np.column_stack([columns[axis] for axis in "xyz"]), intensity, stamps)
 
     def at(self, time_s: float) -> LidarScan:
         """Raises ValueError where the points' own times do not fit this one."""

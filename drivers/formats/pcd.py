@@ -18,8 +18,6 @@ MOST_BYTES = 256_000_000
 _Columns: TypeAlias = Iterator[tuple[str, NDArray[Any]]]
 
 _MOST_HEADER_BYTES = 65_536
-_INTENSITIES = ("reflectivity", "intensity", "reflectance", "i")  # the calibrated one first
-_TIMES = ("timestamp", "time", "t", "offset_time")
 _TYPES = {"f4", "f8", *(kind + size for kind in "iu" for size in "1248")}
 _PADDING = "_"
 _SIZES = struct.Struct("<II")  # compressed, and not
@@ -45,12 +43,7 @@ def parse_pcd(data: bytes) -> Cloud:
         raise ValueError(f"DATA cannot be {encoding[:40]!r}. Save it as {' or '.join(_READERS)}")
     if not points:
         return Cloud(np.empty((0, 3), np.float32), None, None)
-    columns = dict(read(body, fields, points))
-    intensity, stamps = (
-        next((columns[name] for name in names if name in columns and columns[name].any()), None)
-        for names in (_INTENSITIES, _TIMES)
-    )
-    return Cloud.of(np.column_stack([columns[axis] for axis in "xyz"]), intensity, stamps)
+    return Cloud.of_fields(dict(read(body, fields, points)))
 
 
 def _split(data: bytes) -> tuple[dict[str, list[str]], memoryview]:

@@ -41,9 +41,9 @@ def replay_command(config: Path, out: Path, fault_file: Path | None, as_json: bo
 
     CONFIG is a TOML file, a live run's recording, or the folder of either.
     """
-    if (config / DRIVE_FILE).exists() or (config.is_dir() and not is_bag(config)):
-        is_run = (config / RECORDING_FILE).exists() and not (config / DRIVE_FILE).exists()
-        config /= RECORDING_FILE if is_run else DRIVE_FILE
+    if config.is_dir():
+        found = (config / name for name in (DRIVE_FILE, RECORDING_FILE) if (config / name).exists())
+        config = next(found, config if is_bag(config) else config / DRIVE_FILE)
     if not is_recording(config):
         summary = replay_into(config, out, injected=faults_in(fault_file))
     elif fault_file:
