@@ -126,7 +126,8 @@ def read_run(folder: Path) -> Run:
     path = folder / SOLUTION_FILE
     names = (*POSITION_COLUMNS, "heading_deg", "pl_along_m", "pl_cross_m")
     numbers, words = read_columns(path, names, ("status",), FAULT_FREE_COLUMNS)
-    columns, status = as_arrays(numbers), np.array(words["status"], dtype=object)
+    columns = as_arrays(numbers)
+    status = np.array([word.lower() for word in words["status"]], dtype=object)
     if 0 < (first := summary.untimed_rows) < status.size:
         columns, status = {name: cells[first:] for name, cells in columns.items()}, status[first:]
     in_order = np.diff(columns["time_s"], prepend=-np.inf) > 0.0

@@ -51,6 +51,7 @@ class Point(NamedTuple):
             and abs(self.lat_deg) <= 90.0
             and abs(self.lon_deg) <= 360.0
             and abs(self.height_m) < _LARGEST
+            and (self.lat_deg, self.lon_deg) != (0.0, 0.0)  # what receivers send with no fix
         )
 
 
@@ -58,6 +59,8 @@ class Track:
     """The rows that have a position. The counts follow the reading."""
 
     def __init__(self, source: Path) -> None:
+        if not source.exists():
+            raise InputError(f"{source}: no such file or folder. Name a results folder.")
         is_results = source.is_dir() and ((source / SOLUTION_FILE).exists() or not is_oxts(source))
         self.path = source / SOLUTION_FILE if is_results else source
         self.has_status = self.path.name == SOLUTION_FILE

@@ -13,29 +13,42 @@ COLUMNS_LINE = re.compile(
 COMMENT_MARKS = ("%", "#", ";")
 _SUFFIXES = {".pos", ".llh", ".xyz", ".enu"}
 _DATE = re.compile(r'[\s"]*(\d{4})[-/](\d\d?)[-/](\d\d?)T?')
+_OTHER_DATE = re.compile(r'[\s"]*\d\d?[-/]')
 _SEPARATORS = {ord(mark): " " for mark in string.punctuation + "\0" if mark not in "+-."}
 _MOST_WEEK = 9999
+_LEAST_NUMBERS = 4
 _FULL_ROWS = {13: 3, 22: 3, 17: 7, 26: 7}  # numbers after the time: the place of Q among them
 
 
-def numbers_in(line: str) -> list[float]:
-    """The separator is the user's choice, so any punctuation is one. A date and time make six."""
-    if line.count(".") < 2:
-        line = line.replace(",", ".")  # decimal commas
-    if date := _DATE.match(line):
-        line = " ".join((*date.groups(), line[date.end() :]))
-    return list(map(float, line.replace("\N{MINUS SIGN}", "-").translate(_SEPARATORS).split()))
+def numbers_in(text: str) -> list[float]:
+    """The separator is the user's choice, so any punctuation is one."""
+    if text.count(".") < 2:
+        text = text.replace(",", ".")  # decimal commas
+    return list(map(float, text.replace("\N{MINUS SIGN}", "-").translate(_SEPARATORS).split()))
 
 
-def time_cells(line: str) -> int:
-    """Six for a date and time, two for a week and seconds, and none if the line is no row."""
+def split_row(line: str) -> tuple[list[float], list[float]]:
+    """The six numbers of a date and time, or a week and seconds; and those that follow."""
+    date = _DATE.match(line)
     try:
-        numbers = numbers_in(line)
+        numbers = numbers_in(" ".join((*date.groups(), line[date.end() :])) if date else line)
     except ValueError:
-        return 0
-    count = 6 if _DATE.match(line) else 2
-    is_row = len(numbers) >= count + 4 and numbers[0].is_integer() and 0 < numbers[0] <= _MOST_WEEK
-    return count if is_row and not line.startswith(COMMENT_MARKS) else 0
+        raise ValueError(f"not a row of numbers: {line.strip()[:40]!r}") from None
+    count = 6 if date else 2
+    if len(numbers) < count + _LEAST_NUMBERS:
+        raise ValueError("too short for a time, a position and Q")
+    is_week = numbers[0].is_integer() and 0 < numbers[0] <= _MOST_WEEK
+    if not date and (_OTHER_DATE.match(line) or not is_week):
+        raise ValueError("begins with neither year/month/day nor a week and seconds")
+    return numbers[:count], numbers[count:]
+
+
+def is_row(line: str) -> bool:
+    try:
+        split_row(line)
+    except ValueError:
+        return False
+    return not line.startswith(COMMENT_MARKS)
 
 
 def is_pos(path: Path) -> bool:
@@ -45,8 +58,8 @@ def is_pos(path: Path) -> bool:
         return True
     rows = [line for line in lines if line.strip() and not line.startswith(COMMENT_MARKS)]
     if _SUFFIXES.intersection(map(str.lower, path.suffixes[-2:])):
-        return any(map(time_cells, rows))
-    if not (rows and (count := time_cells(rows[0]))):
+        return any(map(is_row, rows))
+    if not (rows and is_row(rows[0])):
         return False
-    numbers = numbers_in(rows[0])[count:]
+    _, numbers = split_row(rows[0])
     return len(numbers) in _FULL_ROWS and numbers[_FULL_ROWS[len(numbers)]] in range(1, 8)

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cython_ext.sky import Site, place_of_ecef
+from cython_ext.tuples import Place
 from drivers.errors import InputError
-from drivers.formats.pos.detection import COLUMNS_LINE, numbers_in, time_cells
+from drivers.formats.pos.detection import COLUMNS_LINE, numbers_in
 from drivers.formats.pos.settings import PosSettings
 from navcore.measurements import MAX_HEIGHT_M
 
 _LEGEND = re.compile(r"height=(\w+)/(\w+)", re.IGNORECASE)
 _BASE = re.compile(r"ref pos\s*:(.*)", re.IGNORECASE)
-_NAME = re.compile(r"([a-z][\w-]*) ?(\([^)]*\))?")
+_NAME = re.compile(r"([a-z][\w-]*) ?(\([^)]{,20}\))?")
 _EARTH_M = (6.3e6, 6.4e6)  # from its centre
 _METRE_DECIMALS = 4  # degrees have more
 
@@ -23,20 +24,27 @@ class Form(Enum):
     """The columns of the position, its sigmas, their signed roots of covariance, and velocity."""
 
     DEGREES = "latitude longitude height", "sdn sde sdu", "sdne sdeu sdun", "vn ve vu"
-    DMS = "latitude ' '' longitude ' '' height", "sdn sde sdu", "sdne sdeu sdun", "vn ve vu"
+    DMS = (
+        "latitude latitude' latitude'' longitude longitude' longitude'' height",
+        "sdn sde sdu",
+        "sdne sdeu sdun",
+        "vn ve vu",
+    )
     ECEF = "x-ecef y-ecef z-ecef", "sdx sdy sdz", "sdxy sdyz sdzx", "vx vy vz"
     BASELINE = "e-baseline n-baseline u-baseline", "sde sdn sdu", "sden sdnu sdue", "ve vn vu"
 
     def __init__(self, position: str, sigma: str, cross: str, velocity: str) -> None:
-        self.position, self.sigma = position.split(), sigma.split()
-        self.cross, self.velocity = cross.split(), velocity.split()
+        self.position = position.split()
+        self.sigma = sigma.split()
+        self.cross = cross.split()
+        self.velocity = velocity.split()
         self.velocity_sigma = [f"sd{name}" for name in self.velocity]
 
     @property
     def columns(self) -> list[str]:
         """As RTKLIB writes them."""
-        velocity = *self.velocity, *self.velocity_sigma, *(f"sdv{n[2:]}" for n in self.cross)
-        return [*self.position, "q", "ns", *self.sigma, *self.cross, "age", "ratio", *velocity]
+        usual = [*self.position, "q", "ns", *self.sigma, *self.cross, "age", "ratio"]
+        return [*usual, *self.velocity, *self.velocity_sigma, *(f"sdv{n[2:]}" for n in self.cross)]
 
 
 class Layout(NamedTuple):
@@ -54,7 +62,7 @@ class Header:
         self._path, self._settings = path, settings
         self._columns: re.Match[str] | None = None
         self._legend: re.Match[str] | None = None
-        self._base: re.Match[str] | None = None
+        self._base = ""
 
     @property
     def names_columns(self) -> bool:
@@ -63,13 +71,16 @@ class Header:
     def read(self, line: str) -> None:
         self._columns = COLUMNS_LINE.match(line) or self._columns
         self._legend = _LEGEND.search(line) or self._legend
-        self._base = _BASE.search(line) or self._base
+        if base := _BASE.search(line):
+            self._base = base[1]
 
-    def layout(self, first_row: str) -> Layout:
+    def layout(self, first_row: list[float]) -> Layout:
         time_system = self._time_system()
         form, columns = self._named_columns() or self._usual_columns(first_row)
         if missing := [name for name in (*form.position, "q") if name not in columns]:
             raise self._refusal(f"no column {missing[0]}. Name the file as RTKLIB wrote it")
+        if self._settings.base_ecef_m and form is not Form.BASELINE:
+            raise self._refusal("holds no baselines. Remove gnss.pos.base_ecef_m")
         base = self._base_site() if form is Form.BASELINE else None
         return Layout(form, columns, time_system, base, self._geoid_height_m(form))
 
@@ -90,13 +101,12 @@ class Header:
             return None
         names: list[str] = []
         for name, unit in _NAME.findall(self._columns[2].lower()):
-            names += [name, "'", "''"] if "'" in unit else [name]
-        if "'" in names:
+            names += [name, f"{name}'", f"{name}''"] if "'" in unit else [name]
+        if Form.DMS.position[1] in names:
             return Form.DMS, names
         return next(form for form in Form if form.position[0] == names[0]), names
 
-    def _usual_columns(self, row: str) -> tuple[Form, list[str]]:
-        numbers = numbers_in(row)[time_cells(row) :]
+    def _usual_columns(self, numbers: list[float]) -> tuple[Form, list[str]]:
         if _EARTH_M[0] < math.hypot(*numbers[:3]) < _EARTH_M[1]:
             form = Form.ECEF
         elif len(numbers) > 7 and all(numbers[at].is_integer() for at in (0, 1, 3, 4, 7)):
@@ -108,26 +118,14 @@ class Header:
         return form, (form.columns + [""] * len(numbers))[: len(numbers)]
 
     def _base_site(self) -> Site:
-        try:
-            numbers = self._settings.base_ecef_m or (self._base and self._base_numbers(self._base))
-        except ValueError:
-            numbers = None
-        if numbers and len(numbers) == 7:
-            numbers = degrees(*numbers[:3]), degrees(*numbers[3:6]), numbers[6]
-        if numbers and len(numbers) == 3:
-            x, y, z = numbers
-            is_ecef = self._settings.base_ecef_m or math.hypot(x, y, z) > _EARTH_M[0]
-            place = place_of_ecef((x, y, z)) if is_ecef else (math.radians(x), math.radians(y), z)
-            if abs(place[0]) <= math.pi / 2 and abs(place[2]) < MAX_HEIGHT_M:
-                return Site(place)
+        given_m = self._settings.base_ecef_m
+        place = place_of_ecef(given_m) if given_m else _place_in(self._base)
+        if place and abs(place[0]) <= math.pi / 2 and abs(place[2]) < MAX_HEIGHT_M:
+            return Site(place)
         raise self._refusal(
             "holds baselines, but no ref pos on the Earth that they start from. Set a fixed base's "
             "base_ecef_m in [gnss.pos], or write the solution as latitude and longitude"
         )
-
-    @staticmethod
-    def _base_numbers(line: re.Match[str]) -> list[float]:
-        return numbers_in(line[1].replace(r"\t", " "))  # RTKLIB leaves a tab's escape as it is here
 
     def _geoid_height_m(self, form: Form) -> float:
         """A header with no legend is taken for RTKLIB's default, ellipsoidal WGS 84."""
@@ -149,6 +147,18 @@ class Header:
 
     def _refusal(self, why: str) -> InputError:
         return InputError(f"{self._path}: {why}.")
+
+
+def _place_in(ref_pos: str) -> Place | None:
+    try:
+        numbers = numbers_in(ref_pos.replace(r"\t", " "))  # RTKLIB leaves a tab's escape as it is
+        if len(numbers) == 7:
+            numbers = [degrees(*numbers[:3]), degrees(*numbers[3:6]), numbers[6]]
+        x, y, z = numbers
+    except ValueError:
+        return None
+    is_ecef = math.hypot(x, y, z) > _EARTH_M[0]
+    return place_of_ecef((x, y, z)) if is_ecef else (math.radians(x), math.radians(y), z)
 
 
 def degrees(whole: float, minutes: float, seconds: float) -> float:

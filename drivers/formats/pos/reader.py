@@ -6,7 +6,7 @@ from pathlib import Path
 
 from drivers.formats.drive import SensorFile
 from drivers.formats.lines import numbered_lines
-from drivers.formats.pos.detection import COLUMNS_LINE, COMMENT_MARKS, time_cells
+from drivers.formats.pos.detection import COLUMNS_LINE, COMMENT_MARKS, is_row, split_row
 from drivers.formats.pos.header import Header
 from drivers.formats.pos.rows import RowReader
 from drivers.formats.pos.settings import PosSettings
@@ -25,30 +25,25 @@ class PosFile(SensorFile):
         """Check the header at once, so that a mistake shows before any work is done."""
         super().__init__(path, time_offset_s)
         self._settings = settings or PosSettings()
-        next(self._rows(), None)
+        next(self._fixes(), None)
+        self.dropped.clear()
 
-    def _rows(self) -> Iterator[tuple[int, str, RowReader | None]]:
-        """Each line below a header, with the reader for its layout."""
+    def _fixes(self) -> Iterator[GnssFix]:
         header, reader = Header(self.path, self._settings), None
         for number, line in numbered_lines(self.path):
             start = line.lstrip(_BLANK)[:1]
             if not start.isdigit():
                 header.read(line)
-                is_title = reader is None or COLUMNS_LINE.match(line)
-                if is_title or not start or start in COMMENT_MARKS or line[0] in COMMENT_MARKS:
+                is_comment = not start or start in COMMENT_MARKS or line[0] in COMMENT_MARKS
+                if is_comment or reader is None or COLUMNS_LINE.match(line):
                     continue
-            if (reader is None or header.names_columns) and (cells := time_cells(line)):
-                layout = header.layout(line)
-                reader = RowReader(layout, cells, self.time_offset_s, self._settings.velocity)
-                header = Header(self.path, self._settings)
-            if reader or header.names_columns:
-                yield number, line, reader
-
-    def _fixes(self) -> Iterator[GnssFix]:
-        for number, line, reader in self._rows():
+            if not (reader or header.names_columns or is_row(line)):
+                continue  # a title
             try:
-                if reader is None:
-                    raise ValueError("begins with neither year/month/day nor a week and seconds")
+                if reader is None or header.names_columns:
+                    layout = header.layout(split_row(line)[1])
+                    reader = RowReader(layout, self.time_offset_s, self._settings.velocity)
+                    header = Header(self.path, self._settings)
                 fix = reader.fix(line)
             except ValueError as error:
                 self.first_fault = self.first_fault or f"line {number}: {error}"

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from cython_ext.sky import place_of_ecef
 from cython_ext.tuples import Place, Rotation, Vector
-from drivers.formats.pos.detection import numbers_in
+from drivers.formats.pos.detection import split_row
 from drivers.formats.pos.header import Form, Layout, degrees
 from drivers.gps_time import GPS_EPOCH_UNIX_S, WEEK_S, leap_seconds_at
 from navcore.measurements import Fix, GnssFix
@@ -18,24 +18,27 @@ from navcore.rotations import applied, product, rot_ecef_enu, transposed
 # By Q. 0 is no solution and 7 dead reckoning: neither was measured.
 FIXES = (None, Fix.FIXED, Fix.FLOAT, Fix.DGPS, Fix.DGPS, Fix.SINGLE, Fix.FLOAT, None)
 MOST_VELOCITY_SIGMA_MPS = 1.0
-_JST_AHEAD_S = 9 * 3600
+_JST_AHEAD_S, _LONGEST_MINUTE_S = 9 * 3600, 61.0
 _ENU_FROM_NEU = (0.0, 1.0, 0.0), (1.0, 0.0, 0.0), (0.0, 0.0, 1.0)
 
 _Getter: TypeAlias = Callable[[list[float]], Vector]
 
 
 class RowReader:
-    def __init__(self, layout: Layout, time_cells: int, offset_s: float, velocity: bool) -> None:
-        self._layout, self._time_cells, self._offset_s = layout, time_cells, offset_s
-        form, self._columns = layout.form, [""] * time_cells + layout.columns
-        self._position_at, self._q_at = map(self._columns.index, (form.position[0], "q"))
+    def __init__(self, layout: Layout, offset_s: float, velocity: bool) -> None:
+        self._layout, self._offset_s = layout, offset_s
+        form, self._columns = layout.form, layout.columns
+        self._position_numbers = itemgetter(*map(self._columns.index, form.position))
+        self._q_at = self._columns.index("q")
         self._sigma, self._cross = self._getter(form.sigma), self._getter(form.cross)
         self._velocity = self._getter(form.velocity) if velocity else None
         self._velocity_sigma = self._getter(form.velocity_sigma)
-        # Some versions name the velocities of baselines, and do not write them.
-        self._widths = {len(self._columns)}
-        if form.velocity[0] in self._columns:
-            self._widths.add(self._columns.index(form.velocity[0]))
+        # A row may stop where RTKLIB's do: some versions name velocities that they do not write.
+        ends = {name: at for at, name in enumerate(self._columns, 1) if name in form.columns}
+        self._full_width = max(ends.values())
+        self._widths = {len(self._columns), self._full_width}
+        if layout.columns == form.columns:
+            self._widths.add(ends["ratio"])
 
     def _getter(self, names: list[str]) -> _Getter | None:
         if not set(names) <= set(self._columns):
@@ -45,39 +48,35 @@ class RowReader:
 
     def fix(self, line: str) -> GnssFix | None:
         """None if the row holds no measured position. A ValueError says why it cannot be read."""
-        try:
-            row = numbers_in(line)
-        except ValueError:
-            raise ValueError(f"not a row of numbers: {line.strip()[:40]!r}") from None
+        time, row = split_row(line)
         if len(row) not in self._widths:
-            raise ValueError(f"{len(row)} numbers, where a row has {len(self._columns)}")
-        if not all(map(math.isfinite, row[: self._q_at])):
+            raise ValueError(f"{len(row)} numbers after the time, not {len(self._columns)}")
+        numbers = self._position_numbers(row)
+        if not math.isfinite(sum(numbers) + sum(time)):
             raise ValueError("the time or the position is not finite")
         if row[self._q_at] not in range(len(FIXES)):
             raise ValueError(f"Q cannot be {row[self._q_at]:g}")
         if (fix := FIXES[int(row[self._q_at])]) is None:
             return None
-        position, rot_enu_file = self._position(row[self._position_at :])
+        position, rot_enu_file = self._position(numbers)
         sigma_m, velocity_mps = self._sigma_enu_m(row, rot_enu_file), self._velocity_mps(row)
         if velocity_mps:
             velocity_mps = applied(rot_enu_file, velocity_mps)
-        return GnssFix(self._gps_s(row) + self._offset_s, *position, fix, sigma_m, velocity_mps)
+        return GnssFix(self._gps_s(time) + self._offset_s, *position, fix, sigma_m, velocity_mps)
 
-    def _gps_s(self, row: list[float]) -> float:
+    def _gps_s(self, time: list[float]) -> float:
         """A week and seconds, too, count in the file's own time system."""
-        if self._time_cells == 2:
-            week, seconds = row[:2]
-            if not (week.is_integer() and 0.0 <= seconds <= WEEK_S):
-                raise ValueError(f"{week:g} {seconds:g} is no week and seconds")
-            whole_s = week * WEEK_S
-        else:
-            whole_s, seconds = _minute_s(*row[:5]), row[5]
+        *whole, seconds = time
+        is_week = len(whole) == 1
+        whole_s = whole[0] * WEEK_S if is_week else _minute_s(*whole)
+        if not 0.0 <= seconds <= (WEEK_S if is_week else _LONGEST_MINUTE_S):
+            raise ValueError(f"the seconds cannot be {seconds:g}")
         if self._layout.time_system != "gpst":
             whole_s -= _JST_AHEAD_S * (self._layout.time_system == "jst")
             whole_s += leap_seconds_at(GPS_EPOCH_UNIX_S + whole_s + seconds)
         return whole_s + seconds
 
-    def _position(self, numbers: list[float]) -> tuple[Vector, Rotation]:
+    def _position(self, numbers: tuple[float, ...]) -> tuple[Vector, Rotation]:
         """In degrees, and the rotation from the axes of the sigmas and the velocity."""
         form, base = self._layout.form, self._layout.base
         a, b, c = numbers[:3]
@@ -106,7 +105,7 @@ class RowReader:
 
     def _velocity_mps(self, row: list[float]) -> Vector | None:
         """With no Doppler RTKLIB still writes one: zero, with sigmas of zero or of 10 m/s."""
-        if not self._velocity or len(row) < len(self._columns):
+        if not self._velocity or len(row) < self._full_width:
             return None
         velocity_mps = self._velocity(row)
         sigma_mps = max(self._velocity_sigma(row)) if self._velocity_sigma else 0.0
