@@ -19,7 +19,9 @@ def too_deep(name: Path | str) -> InputError:
 
 def shallow_json(text: str, name: Path | str) -> str:
     """The text itself, unless it is too deep. Its syntax is left to the parser."""
-    data = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
+    data = text.encode(errors="replace")
+    if b"\\" in data:  # few have any, and looking is quicker than replacing
+        data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = data.translate(_STEPS, _NEITHER_BRACKET_NOR_QUOTE).replace(b'""', b"")
     outside_strings = b"".join(marks.split(b'"')[::2])
     if MOST_DEPTH + 1 in accumulate(memoryview(outside_strings).cast("b")):
