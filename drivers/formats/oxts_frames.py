@@ -132,7 +132,8 @@ def _frame(where: str, stamp: str, line: str) -> Frame | str:
     try:
         time_s = _gps_s(stamp)
     except ValueError:
-        return f"{where}: its time in {TIMES_FILE} cannot be {stamp.strip()[:40]!r}"
+        fault = f"cannot be {stamp.strip()[:40]!r}" if stamp else "is missing"
+        return f"{where}: its time in {TIMES_FILE} {fault}"
     try:
         return Frame(time_s, _values(line))
     except ValueError:

@@ -8,7 +8,7 @@ from drivers.formats.lines import first_lines
 
 # The time system heads the first column, and the others have names that RTKLIB itself looks for.
 COLUMNS_LINE = re.compile(
-    r"\W*(gpst|utc|jst)\W+((?:latitude|x-ecef|e-baseline) ?\(.*\bq\b.*)", re.IGNORECASE
+    r"\W*(gpst|utc|jst)\W+((?:latitude|x-ecef|e-baseline) ?\(.*\bq\b.*)", re.IGNORECASE | re.ASCII
 )
 COMMENT_MARKS = ("%", "#", ";")
 _SUFFIXES = {".pos", ".llh", ".xyz", ".enu"}
