@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 from itertools import chain, islice, pairwise
 from operator import neg, truediv
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, cast
 
 from drivers.axes import flu_from
 from drivers.errors import InputError
@@ -145,8 +145,11 @@ class GnssFile(MappedFile):
 
     def _vectors(self, block: Block, key: str) -> Iterator[Vector | None]:
         """With any of its cells empty, a vector was not measured."""
-        for x, y, z in zip(*self._optional(block, key), strict=True):
-            yield None if x is None or y is None or z is None else (x, y, z)
+        xs, ys, zs = self._optional(block, key)
+        rows = zip(xs, ys, zs, strict=True)
+        if key in self._columns and all(map(block.plain, self._columns[key])):
+            return cast("Iterator[Vector]", rows)
+        return (None if x is None or y is None or z is None else (x, y, z) for x, y, z in rows)
 
 
 class WheelFile(MappedFile):

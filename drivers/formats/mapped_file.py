@@ -64,7 +64,8 @@ class MappedFile(TableFile):
                 table.require(names)
                 self._columns[key] = names
         for key, columns in self._columns.items():
-            self._check_unit(self.unit_keys.get(key, key), table.stated_unit(columns[0]))
+            if stated := table.stated_unit(columns[0]):
+                self._check_unit(self.unit_keys.get(key, key), stated)
         present = {self.unit_keys.get(key, key) for key in self._columns}
         if idle := [key for key in self._units.given if key not in present]:
             raise InputError(

@@ -233,7 +233,8 @@ def test_a_mistake_is_named(read, source, keys, lines, advice):
 
 
 def test_a_columns_name_is_no_file(tmp_path):
-    text = "imu = {file = 'a', columns.time = 'file'}\ngnss.raw = {rover = 'r', base = 'b', nav = ['n']}"
+    text = """imu = { file = "a", columns.time = "file" }
+        gnss.raw = { rover = "r", base = "b", nav = ["n"] }"""
     (tmp_path / "drive.toml").write_text(text)
     config = load_config(tmp_path / "drive.toml")
     assert config.imu.columns.time == "file"
@@ -280,3 +281,13 @@ def test_tokyos_ublox_file_agrees_with_the_truth_that_was_chosen_by_it(example, 
     ours = np.array([places[round(time_s, 1)] for time_s in truth[:, 0].tolist()])
     east_m, north_m, _ = pymap3d.geodetic2enu(*ours.T, *truth[:, 1:].T)
     assert np.hypot(east_m, north_m).max() <= 0.10  # the rule that the truth was chosen by
+
+
+@pytest.mark.parametrize("drive", ["colorado-0708", "tokyo-1105"])
+def test_the_examples_solution_files_have_the_converted_fixes(example, tmp_path, drive):
+    original = example(drive, f"{drive.partition('-')[0]}-original.toml")
+    ours, theirs = (
+        [(fix.time_s, fix.lat_deg, fix.lon_deg) for fix in files.open_gnss(config.gnss)]
+        for config in (original, load_config(tmp_path / "drive.toml"))
+    )
+    assert (abs(np.subtract(ours, theirs)) <= [1e-6, 1e-9, 1e-9]).all()
