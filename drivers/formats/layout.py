@@ -115,6 +115,6 @@ def _units_row(lines: Sequence[str], separator: str) -> tuple[int, list[str]]:
     """How many lines it takes to pass it, and its cells."""
     count, line = next(((at, line) for at, line in enumerate(lines, 1) if is_row(line)), (0, ""))
     cells = [cell.strip() for cell in split(line, separator)]
-    if any(map(_VALUE.fullmatch, cells)) or not any(map(is_unit, cells)):
+    if any(map(_VALUE.fullmatch, cells)) or not ("-" in cells or any(map(is_unit, cells))):
         return 0, []
     return count, cells

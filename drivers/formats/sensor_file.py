@@ -32,6 +32,10 @@ class SensorFile(ABC):
     def __iter__(self) -> Iterator[Measurement]:
         return chain.from_iterable(self._usable_blocks())
 
+    def first_rows(self) -> list[Measurement]:
+        """As they were read, plausible or not."""
+        return next(filter(None, self._readable_blocks()), [])
+
     def _usable_blocks(self) -> Iterator[list[Measurement]]:
         usable = 0
         for rows in in_time_order(self._readable_blocks(), self.dropped, self.lookahead):

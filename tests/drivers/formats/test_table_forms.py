@@ -37,6 +37,7 @@ FORMS = {
     "a title that names a column": "speed_mps against time_s\n" + CLEAN,
     "names with brackets": CLEAN.replace(HEADER, "Time (s),Speed [mps]\n"),
     "units row": CLEAN.replace(HEADER, HEADER + "\n[s],[m/s]\n"),
+    "units row of a dash": CLEAN.replace(HEADER, HEADER + ",-\n"),
     "rule": CLEAN.replace(HEADER, HEADER + "------,------\n"),
     "comments": joined("% a\n// b\n  # c\n"),
     "joined logs": "Log\n" + joined("\ufeffLog\n" + HEADER),
@@ -90,6 +91,10 @@ def test_an_ambiguous_form_is_refused_with_its_cause(wheels, text, cause):
 def test_rows_that_only_repeat_are_duplicates_and_not_rounded_times(wheels):
     file = wheels(HEADER + "".join(3 * row for row in ROWS))
     assert (list(file), file.dropped) == (EXPECTED, {"duplicate": 80})
+
+
+def test_the_first_rows_are_shown_even_if_none_is_plausible(wheels):
+    assert wheels(HEADER + "1,999\n").first_rows() == [WheelSpeed(1, 999)]
 
 
 def test_stray_quotes_cost_only_their_own_rows(wheels):
