@@ -22,6 +22,7 @@ from drivers.formats.staging import staged
 from hil.withholding import Withholding
 from navapp.config import Config, LidarConfig, config_text
 from navapp.files import open_files, open_gnss, open_imu
+from navapp.preflight import checked_streams
 from navcore import Navigator, Solution, Summary
 from navcore.measurements import Measurement
 
@@ -57,10 +58,10 @@ def replay(
     buildings = config.buildings()
     batch_size = BATCH_WITH_SCANS if config.lidar and config.lidar.file else BATCH
     _refuse_to_overwrite(files, folder)
-    streams: list[Iterable[Measurement]] = list(files)
+    streams = checked_streams(config, files)
     withholding = _withholding(config, outages) if outages else None
     if withholding:
-        streams[1] = _withheld(files[1], withholding)
+        streams[1] = _withheld(streams[1], withholding)
     injection = injection_into(config, injected) if injected else None
     acted: set[int] = set()
 
@@ -75,6 +76,7 @@ def replay(
             pole_map=pole_map,
             grid_map=grid_map,
             buildings=buildings,
+            imu_axes=config.imu.axes,
         )
         feed = _feeding(navigator, files[1])
         measurements = in_arrival_order(streams)
@@ -98,11 +100,15 @@ def replay(
     faults = [f"{f.path}, {f.first_fault}. Such rows were dropped" for f in files if f.first_fault]
     if isinstance(files[1], RawFile):
         faults += files[1].session.notices
-    if config.lidar:
+    if config.lidar and not summary.diagnosis:
         faults += _unused_maps(config.lidar, summary)
     if injection:
         faults += injection.warnings(acted)
-    return Replayed(summary, faults)
+    return Replayed(summary, faults + diagnosed(summary))
+
+
+def diagnosed(summary: Summary) -> list[str]:
+    return [finding.message for finding in summary.diagnosis]
 
 
 def _unused_maps(lidar: LidarConfig, summary: Summary) -> Iterator[str]:

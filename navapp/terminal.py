@@ -7,7 +7,9 @@ from navcore import Summary
 
 
 def describe_run(summary: Summary) -> str:
-    if summary.aligned_after_s is None:
+    if summary.aligned_after_s is None and summary.diagnosis:
+        outcome = "never aligned"
+    elif summary.aligned_after_s is None:
         outcome = (
             "never aligned. That needs IMU and GNSS data at the same time, while driving: "
             "check time_offset_s and axes"
@@ -27,6 +29,9 @@ def describe_run(summary: Summary) -> str:
         lines.append(f"{row}  ({causes})" if causes else row)
     if summary.imu_gaps:
         lines.append(f"  Gaps in the IMU data: {summary.imu_gaps}.")
+    if summary.diagnosis:
+        remedies = ". ".join(finding.remedy for finding in summary.diagnosis)
+        lines.append(f"The data contradict the configuration. {remedies}.")
     return "\n".join(lines)
 
 

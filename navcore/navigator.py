@@ -9,6 +9,7 @@ from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.scalars import to_microseconds
 from navcore.aiding.aid import NEVER_US, SECOND_US, period_us, turn_end_us
 from navcore.clock import LEAP_US, LONGEST_GAP_US, LeapGuard, Stamped
+from navcore.diagnosis.examiner import Examiner
 from navcore.estimator import Estimator
 from navcore.gnss.differencer import Reference
 from navcore.gnss.front import Front
@@ -49,7 +50,8 @@ class Navigator:
     `on_record` is told how each measurement compared with the prediction, once no late data can
     change that. Scans need a `pole_map` or a `grid_map`, or they are skipped. With `gnss.raw`
     the receiver's fixes are, and without it its observations. `buildings` need `gnss.raw`: the
-    satellites that they block or reflect are left out.
+    satellites that they block or reflect are left out. `imu_axes` is how the samples were turned to
+    forward-left-up, so that a diagnosis can name the sensor's own axes.
     """
 
     def __init__(
@@ -60,6 +62,7 @@ class Navigator:
         pole_map: PoleMap | None = None,
         grid_map: GridMap | None = None,
         buildings: "Buildings | None" = None,
+        imu_axes: str = "FLU",
     ) -> None:
         settings = settings or Settings()
         settings.check()
@@ -82,7 +85,8 @@ class Navigator:
         self._leaps = LeapGuard()
         self._tally = Tally()
         has_map = pole_map is not None or settings.lidar.grid is not None
-        self._publisher = Publisher(settings, self._heard_us, has_map)
+        self._examiner = Examiner(settings, self._imu, imu_axes)
+        self._publisher = Publisher(settings, self._heard_us, has_map, self._examiner.bulletin)
         self._foresight = Foresight(settings, self._imu, pole_map)
         self._front = (raw := settings.gnss.raw) and Front(settings, raw, buildings)
         if self._front and self._front.shadows:
@@ -93,6 +97,7 @@ class Navigator:
         """Take one measurement, and return the solutions that its time completes."""
         if not measurement.is_plausible():
             self.count_dropped(measurement.source, "invalid")
+            self._examiner.refuse(measurement, self._next_tick_us)
             return []
         time_us = to_microseconds(measurement.time_s)
         if time_us > self._next_tick_us + LEAP_US:
@@ -167,6 +172,7 @@ class Navigator:
             limits=monitor.limits,
             sources=self._tally.counts(self._imu.count, self._scheduler.unsettled()),
             imu_gaps=self._imu.gaps,
+            diagnosis=tuple(self._examiner.bulletin.findings),
         )
 
     def count_dropped(self, source: str, cause: str, count: int = 1) -> None:
@@ -207,7 +213,10 @@ class Navigator:
                 self._match(time_us, measurement)
                 measurement = self._extract(measurement)
             count = max(len(measurement.poles), 1)
-        if self._is_surplus(time_us, measurement) or self._scheduler.insert(measurement, time_us):
+        is_surplus = self._is_surplus(time_us, measurement)
+        if (not is_surplus or source == "gnss") and source in self._examiner.wanted:
+            self._examiner.hear(measurement)
+        if is_surplus or self._scheduler.insert(measurement, time_us):
             self._tally.accepted[source] += count
         else:
             self.count_dropped(source, "duplicate")
@@ -223,6 +232,8 @@ class Navigator:
                 cause = "too_late"
             elif not scheduler.insert(found, time_us):
                 cause = "duplicate"
+            elif found.fix and "gnss" in self._examiner.wanted - self._heard_us.keys():
+                self._examiner.hear(found.fix)
         if front:
             self._publisher.notices += [(rover.source, news) for news in front.news(stamp_us)]
         if cause:
@@ -288,6 +299,8 @@ class Navigator:
         if track := scheduler.estimator.track:
             # The filter breaks at every tick anyway, so this changes no result. It saves work.
             track.ekf.advance(self._imu, until_us - until_us % self._tick_us)
+        if tick_us >= self._examiner.due_us:
+            self._examiner.review(tick_us)
         return self._publisher.publish(scheduler.estimator, tick_us)
 
     def _new_scheduler(self, start_us: int, map_error_m: float = 0.0) -> Scheduler:

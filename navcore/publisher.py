@@ -8,6 +8,7 @@ from cython_ext.filter import Filter
 from cython_ext.scalars import to_microseconds
 from cython_ext.tuples import Pose, Vector
 from navcore.aiding.aid import NEVER_US, SECOND_US, period_us
+from navcore.diagnosis.bulletin import Bulletin
 from navcore.estimator import Estimator
 from navcore.integrity.bounds import Axes, BranchBounds
 from navcore.integrity.limits import limits_for
@@ -29,14 +30,17 @@ _NO_POSE: Pose = (_UNKNOWN, _UNKNOWN, _UNKNOWN, math.inf, math.inf)
 
 
 class Publisher:
-    def __init__(self, settings: Settings, heard_us: dict[str, int], has_map: bool) -> None:
+    def __init__(
+        self, settings: Settings, heard_us: dict[str, int], has_map: bool, bulletin: Bulletin
+    ) -> None:
         tick_s = period_us(settings.rates.ins_hz) / SECOND_US
         self.monitor = Monitor(limits_for(settings.integrity), tick_s)
         self.timing_sigma_s = 0.0
         self.notices: list[tuple[str, str]] = []  # source and cause, for the next tick
         self._point_m = settings.output_offset_m
         self._stale_us = to_microseconds(settings.imu.stale_after_s)
-        self._heard_us = heard_us
+        self._heard_us, self._bulletin = heard_us, bulletin
+        self._mount_roll_deg = settings.vehicle.mount_roll_deg
         self._predicted = Filter(period_us(settings.rates.ins_hz), 0.0, 0.0)  # scratch
         is_tolerant = settings.integrity.is_fault_tolerant
         self._tolerant = TolerantLevel(settings, has_map) if is_tolerant else None
@@ -89,7 +93,11 @@ class Publisher:
             )
 
         alarm: Alarm | None
-        if stale:
+        if self._bulletin.events:
+            events += self._bulletin.deliver()
+        if self._bulletin.alarm:  # first, since the others would be its consequences
+            alarm = self._bulletin.alarm
+        elif stale:
             alarm = ImuSample.source, imu.fault or "stale data"
         elif estimator.doubt:
             alarm = "filter", estimator.doubt
@@ -107,13 +115,16 @@ class Publisher:
             source, cause = self.notices.pop(0)
             events.append(Event(time_s=time_s, event=EventKind.NOTICE, source=source, cause=cause))
         status = monitor.judge(time_s, track is not None, alarm, events)
+        roll_deg = roll * _DEG
+        if self._mount_roll_deg:
+            roll_deg = (roll_deg - self._mount_roll_deg + 180.0) % 360.0 - 180.0
         return Solution(
             time_s=time_s,
             lat_deg=lat_rad * _DEG,
             lon_deg=lon_rad * _DEG,
             height_m=height_m,
             vel_enu_mps=velocity,
-            roll_deg=roll * _DEG,
+            roll_deg=roll_deg,
             pitch_deg=pitch * _DEG,
             heading_deg=heading * _DEG % 360.0,
             sigma_along_m=sigma_along_m,

@@ -27,6 +27,7 @@ class EventKind(StrEnum):
     DISCONNECTED = "disconnected"  # these two come from a live run's drivers
     CONNECTED = "connected"
     NOTICE = "notice"
+    DIAGNOSIS = "diagnosis"  # a mistake in the set-up
 
 
 class Event(Struct, frozen=True, kw_only=True):

@@ -1,5 +1,7 @@
 """The account of a run so far."""
 
+from enum import StrEnum
+
 from msgspec import Struct
 
 from navcore.integrity.limits import Limits
@@ -20,6 +22,26 @@ class Continuity(Struct, frozen=True, kw_only=True):
     longest_alert_s: float
 
 
+class Cause(StrEnum):
+    ACC_UNITS = "acc_units"
+    GYRO_UNITS = "gyro_units"
+    AXES = "axes"
+    TIME_OFFSET = "time_offset"
+    WHEEL_UNITS = "wheel_units"
+    SWAPPED = "lat_lon_swapped"
+    NO_OVERLAP = "no_overlap"
+    UNEXPLAINED = "unexplained"
+
+
+class Finding(Struct, frozen=True, kw_only=True):
+    """A way in which the data contradict the configuration."""
+
+    cause: Cause
+    source: str
+    message: str  # the cause, the evidence and the remedy
+    remedy: str
+
+
 class Summary(Struct, frozen=True, kw_only=True):
     ticks: int
     duration_s: float
@@ -29,3 +51,4 @@ class Summary(Struct, frozen=True, kw_only=True):
     limits: Limits
     sources: dict[str, SourceCounts]
     imu_gaps: int
+    diagnosis: tuple[Finding, ...] = ()  # those that still stand

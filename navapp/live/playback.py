@@ -18,7 +18,7 @@ from navapp.live.pipeline import Pipeline
 from navapp.live.setup import Setup
 from navapp.live.storage import account_of
 from navapp.live.ticker import Ticker
-from navapp.replay import Replayed
+from navapp.replay import Replayed, diagnosed
 
 
 def play_back(path: Path, folder: Path, on_tick: Callable[[float], None]) -> Replayed:
@@ -40,7 +40,8 @@ def play_back(path: Path, folder: Path, on_tick: Callable[[float], None]) -> Rep
                 results.write_solution(row)
             summary = pipeline.finish()
             write_summary(stage, account_of(summary, backdater))
-    return Replayed(summary, [f"{path}: {fault}" for fault in recording.faults])
+    faults = [f"{path}: {fault}" for fault in recording.faults]
+    return Replayed(summary, faults + diagnosed(summary))
 
 
 def recorded_inputs(recording: Recording, ticker: Ticker) -> Iterator[Input]:

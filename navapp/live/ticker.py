@@ -49,7 +49,11 @@ class Ticker:
         settings = config.navigator_settings()
         imu = replace(settings.imu, stale_after_s=min(settings.imu.stale_after_s, STALE_AFTER_S))
         self.navigator = Navigator(
-            replace(settings, imu=imu), on_record=on_record, pole_map=pole_map, buildings=buildings
+            replace(settings, imu=imu),
+            on_record=on_record,
+            pole_map=pole_map,
+            buildings=buildings,
+            imu_axes=config.imu.axes,
         )
         self.tick_s = period_us(settings.rates.ins_hz) / SECOND_US
         self.imu_lag_s = 0.0  # from a sample's time to its leaving the sensor

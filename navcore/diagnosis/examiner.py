@@ -1,0 +1,175 @@
+"""Runs the checks beside the filter, which they never touch."""
+
+import math
+from collections.abc import Iterator
+
+from cython_ext.imu_buffer import ImuBuffer
+from cython_ext.motion_log import STEP_S, MotionLog
+from navcore import rotations
+from navcore.aiding.aid import NEVER_US
+from navcore.diagnosis import findings
+from navcore.diagnosis.bulletin import Bulletin
+from navcore.diagnosis.course import LONGEST_S, SHORTEST_S, Course
+from navcore.diagnosis.fits import LEAST_LAG, LONGEST_LAG
+from navcore.diagnosis.gravity import GravityCheck
+from navcore.diagnosis.inertial import InertialCheck
+from navcore.diagnosis.means import ImuMeans
+from navcore.diagnosis.mountings import Mounting
+from navcore.diagnosis.swap import FARTHEST_LATITUDE_DEG, SwapCheck
+from navcore.diagnosis.wheels import WheelCheck
+from navcore.measurements import GnssFix, Measurement
+from navcore.settings import Settings
+from navcore.summary import Finding
+
+# In steps of motion: how long a check waits for evidence that a drive may never give.
+PATIENCE_STEPS = 360
+# In steps: how often a long contradiction is looked at again.
+EAGER_STEPS, SETTLED_EVERY = 160, 20
+SAME_LAG_S = 1.5
+_RETIRED_US = -NEVER_US
+
+
+class Examiner:
+    """It is due at `due_us`, and wants the plausible measurements of the sources in `wanted`."""
+
+    def __init__(self, settings: Settings, imu: ImuBuffer, axes: str) -> None:
+        vehicle = settings.vehicle
+        angles_deg = (vehicle.mount_roll_deg, -vehicle.mount_pitch_deg, vehicle.mount_yaw_deg)
+        mount = rotations.from_angles(*map(math.radians, angles_deg))
+        reach_m = 1.0 + math.dist(settings.gnss.lever_arm_m[:2], vehicle.rear_axle_m[:2])
+        self.due_us = NEVER_US
+        self.wanted = {"gnss", "wheels"}
+        self.bulletin = Bulletin()
+        self._axes, self._wheel_scale = axes.upper(), settings.wheels.scale
+        self._log = log = MotionLog(mount)
+        self._means = ImuMeans(imu)
+        self._course, self._swapped = Course(log, False, reach_m), Course(log, True, reach_m)
+        self._gravity, self._swap = GravityCheck(mount), SwapCheck()
+        self._inertial = InertialCheck(log, self._gravity)
+        self._wheels = WheelCheck(log, settings.wheels.scale)
+        if not vehicle.constraints:  # then the course says nothing about the body's axes
+            self._inertial.rivals.clear()
+        self._fix: GnssFix | None = None
+        self._fixes: list[GnssFix] = []  # held, so that a search sees one state of the log
+        self._search: Iterator[None] | None = None
+        self._reviewed = self._moved = self._moving_steps = self._troubled_steps = 0
+        self._wheel_steps = 0
+
+    def hear(self, measurement: Measurement) -> None:
+        if measurement.source == "wheels":
+            self._wheels.take(measurement)
+            if self.due_us == _RETIRED_US:
+                self.due_us = NEVER_US
+                self.wanted.add("gnss")
+        elif measurement.source == "gnss":
+            latest = self._fixes[-1] if self._fixes else self._fix
+            if not latest or measurement.time_s - latest.time_s >= SHORTEST_S:
+                self._fixes.append(measurement)
+                self.due_us = NEVER_US
+
+    def refuse(self, measurement: Measurement, now_us: int) -> None:
+        """Wrong units make values implausible, so those are evidence too."""
+        if not abs(measurement.time_s - now_us * 1e-6) < LONGEST_S:
+            return
+        if measurement.source == "imu":
+            self._means.refuse(measurement)
+        elif measurement.source == "gnss":
+            self._swap.refuse(measurement)
+        elif measurement.source == "wheels" and "wheels" in self.wanted:
+            self.hear(measurement)
+
+    def review(self, tick_us: int) -> None:
+        if not self._search:
+            self._gather(tick_us)
+            self._search = self._searching()
+        if next(self._search, True):
+            self._search = None
+            self.bulletin.update(self._findings(), tick_us)
+            self.due_us = NEVER_US if self._fixes else self._means.due_us(tick_us)
+            self._retire()
+
+    def _gather(self, tick_us: int) -> None:
+        inertial = self._inertial
+        for step, acc_mps2, gyro_radps in self._means.completed(tick_us):
+            self._gravity.take(acc_mps2)
+            self._log.add_imu(step, acc_mps2, gyro_radps)
+            inertial.fastest_radps = max(inertial.fastest_radps, math.hypot(*gyro_radps))
+        for fix in self._fixes:
+            before, self._fix = self._fix, fix
+            if abs(fix.lon_deg) > FARTHEST_LATITUDE_DEG and inertial.may_be_swapped:
+                inertial.rule_out_swap()
+            if before:
+                gear = self._wheels.gear_at(fix.time_s)
+                self._swap.take(before, fix)
+                self._course.take(before, fix, gear)
+                if inertial.may_be_swapped:
+                    self._swapped.take(before, fix, gear)
+        self._fixes.clear()
+
+    def _searching(self) -> Iterator[None]:
+        latest, inertial, wheels = self._log.latest, self._inertial, self._wheels
+        if self._course.moving_steps > self._moving_steps:
+            self._moving_steps, self._moved = self._course.moving_steps, latest
+        is_troubled = bool(self.bulletin.findings)
+        is_settled = self._troubled_steps > EAGER_STEPS
+        if latest < self._reviewed + (SETTLED_EVERY if is_settled else 1):
+            return
+        if latest > self._moved + (LONGEST_LAG if is_troubled else 2 * LEAST_LAG):
+            return
+        self._reviewed = latest
+        self._troubled_steps = self._troubled_steps + 1 if is_troubled else 0
+        if inertial.rivals and not self._swap.finding:
+            yield from inertial.review()
+        if "wheels" in self.wanted and wheels.heard_s > 0.0:
+            self._wheel_steps += 1
+            is_swapped = bool(inertial.explanation and inertial.explanation.set_up.is_swapped)
+            yield from wheels.review(is_swapped, inertial.may_be_swapped)
+
+    def _retire(self) -> None:
+        if self.bulletin.findings:
+            return
+        if self._moving_steps > PATIENCE_STEPS:
+            self._inertial.rivals.clear()
+        if self._inertial.rivals or not self._gravity.has_passed:
+            return
+        if self._wheels.has_passed or self._wheel_steps > PATIENCE_STEPS:
+            self.wanted.discard("wheels")
+        if "wheels" not in self.wanted or self._wheels.heard_s < 0.0:
+            self.wanted.discard("gnss")
+            self.due_us = _RETIRED_US
+
+    def _findings(self) -> list[Finding]:
+        gravity, inertial, wheels = self._gravity, self._inertial, self._wheels
+        found = [gravity.finding]
+        axes = gravity.up != "U" and findings.upside(self._axes, gravity.up, gravity.tilt_rad)
+        swap, lags_s = self._swap.finding, {}
+        if explained := inertial.explanation:
+            set_up = explained.set_up
+            evidence = f"mending that takes away {100 * explained.mended_share:.0f} % of the misfit"
+            if set_up.gyro_scale != 1.0:
+                found.append(findings.gyro_units(set_up.gyro_scale, inertial.fastest_radps))
+            if set_up.mounting != Mounting() and (explained.is_mounting_sure or not axes):
+                is_sure = explained.is_mounting_sure
+                axes = findings.mounting(self._axes, set_up.mounting, is_sure, evidence)
+            if set_up.lag:
+                lags_s["imu"] = explained.lag_s
+            if set_up.is_swapped:
+                swap = swap or findings.swapped(f"the track is mirrored, and {evidence}")
+        if reading := wheels.explanation:
+            if reading.scale != 1.0:
+                found.append(findings.wheel_units(1.0 / reading.scale, self._wheel_scale))
+            if reading.lag:
+                lags_s["wheels"] = wheels.lag_s
+            if reading.is_swapped:
+                swap = swap or findings.swapped("only so do they move at the wheels' speed")
+        if len(lags_s) == 2 and abs(lags_s["imu"] - lags_s["wheels"]) < SAME_LAG_S:
+            found.append(findings.time_offset(tuple(lags_s), lags_s["imu"]))
+        else:
+            found += [findings.time_offset((source,), lag_s) for source, lag_s in lags_s.items()]
+        doubts = (("imu", inertial.is_doubted), ("wheels", wheels.is_doubted))
+        moving_s = self._moving_steps * STEP_S
+        named = [finding for finding in (*found, axes, swap) if finding]
+        return (
+            named
+            or [findings.unexplained(s, moving_s) for s, is_doubted in doubts if is_doubted][:1]
+        )
