@@ -6,12 +6,12 @@ import tomllib
 from collections.abc import Iterable, MutableMapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import tomli_w
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import Table
+from tomlkit.items import Item, Table, Trivia
 
 from navapp.config import FILE_KEYS
 
@@ -36,7 +36,7 @@ def edited(text: str, edits: Iterable[Edit], notes: Iterable[str], home: Path, a
     heading = "".join(f"{line}\n" for line in (HEADING, *(f"# {note}" for note in notes), ""))
     with suppress(TOMLKitError, ValueError):
         written = tomlkit.dumps(_changed(tomlkit.parse(text), edits, home, away))
-        if tomllib.loads(written) == wanted:
+        if tomllib.loads(written) == wanted and all(edit.remark in written for edit in edits):
             return heading + written
     # Sections in braces or in dotted keys have no room for remarks, so they are laid out afresh.
     comments = "".join(re.findall(r"(?m)^#.*\n", text))
@@ -64,11 +64,15 @@ def _set(table: Tables, name: str, value: object, remark: str) -> None:
     if not isinstance(table, Table):
         table[name] = value
         return
-    theirs = _EARLIER_REMARK.sub("", table.item(name).trivia.comment) if name in table else ""
+    theirs = _EARLIER_REMARK.sub("", _trivia(table, name).comment) if name in table else ""
     table[name] = value
-    trivia = table.item(name).trivia
+    trivia = _trivia(table, name)
     trivia.comment = "  ".join(filter(None, (remark and f"# {_MARK} {remark}", theirs)))
     trivia.comment_ws = "  " if trivia.comment else ""
+
+
+def _trivia(table: Table, name: str) -> Trivia:
+    return cast("Item", table.item(name)).trivia
 
 
 def _spelled(table: Tables, name: str) -> str:

@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Iterator
-from functools import reduce
 from pathlib import Path
 from typing import NamedTuple
 
@@ -107,7 +106,10 @@ def _warnings(found: Calibration, config: Config, findings: list[Finding]) -> It
 def _given(config: Config, key: str) -> object:
     if key.startswith(MODEL):
         return getattr(config.imu.figures, key.removeprefix(MODEL))
-    return reduce(lambda table, name: getattr(table, name, None), key.split("."), config)
+    given: object = config
+    for name in key.split("."):
+        given = getattr(given, name, None)
+    return given
 
 
 def _edit(finding: Finding, config: Config) -> Edit:

@@ -43,7 +43,8 @@ def calibrate(drive: Drive, settings: Settings) -> Calibration:
 
     rot = _nearest_axes(imu.rot_vehicle_sensor)
     drive = drive._replace(acc_mps2=drive.acc_mps2 @ rot.T, gyro_radps=drive.gyro_radps @ rot.T)
-    ahead, aside, above = rot @ imu.rot_vehicle_sensor[0]  # the vehicle's nose, in the IMU's axes
+    rot_vehicle_flu = imu.rot_vehicle_sensor @ rot.T
+    ahead, aside, above = rot_vehicle_flu[0]  # the vehicle's nose, in the IMU's axes
     rough = np.zeros(Quantity.COUNT)
     rough[: Quantity.WHEEL_SCALE] = imu.offset_s, wheel_offset_s
     rough[Quantity.WHEEL_SCALE] = math.log(wheels.scale if wheels else settings.wheels.scale)
@@ -51,9 +52,9 @@ def calibrate(drive: Drive, settings: Settings) -> Calibration:
     rough[Quantity.MOUNT_YAW] = math.asin(-aside)
     rough[Quantity.ANTENNA :] = (*settings.gnss.lever_arm_m, *settings.vehicle.rear_axle_m)
 
-    stretches = cut(drive, course, imu)
+    stretches = cut(drive, course, imu, rot_vehicle_flu)
     refined = refine(drive, stretches, settings, rough)
-    noise = fit_noise(drive, stretches, settings, refined.setup)
+    noise = fit_noise(drive, stretches, settings, refined.likeliest)
     return Calibration(rot, refined, noise, wheels, drive, stretches)
 
 

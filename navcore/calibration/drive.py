@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from statistics import fmean
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -55,12 +56,12 @@ def _usable(measurements: Iterable[M], shortest_s: float) -> Iterator[M]:
             yield each
 
 
-def _averaged(samples: Iterable[ImuSample]) -> Iterator[Iterable[float]]:
+def _averaged(samples: Iterable[ImuSample]) -> Iterator[tuple[float, ...]]:
     held: list[tuple[float, ...]] = []
     latest_s = -math.inf
     for sample in samples:
-        held.append((*sample.acc_flu_mps2, *sample.gyro_flu_radps))
+        held.append(sample.acc_flu_mps2 + sample.gyro_flu_radps)
         if sample.time_s - latest_s >= SHORTEST_IMU_STEP_S:
             latest_s = sample.time_s
-            yield latest_s, *(sum(column) / len(held) for column in zip(*held, strict=True))
+            yield latest_s, *(map(fmean, zip(*held, strict=True)) if len(held) > 1 else held[0])
             held.clear()

@@ -13,9 +13,10 @@ from navcore.calibration.series import LEAST_OVERLAP_S, STEP_S, Floats, Series, 
 GRAVITY_MPS2, RADIAN_DEG = 9.80665, math.degrees(1.0)
 TREND_S = 8.0  # grade and bias change more slowly than the driver accelerates
 LONGEST_IMU_STEP_S, LONGEST_WHEEL_STEP_S = 0.3, 2.5
-NEAR_S, NEAR_SHARE = 120.0, 0.8  # on a route driven in laps, the offset that is near wins
 PEAK_S, RIVAL_SHARE = 5.0, 0.8
+CLEAR_LEAD = 50.0  # in log-likelihood, over an offset that is one lap wrong
 LEAST_CORRELATION, CLEAR_CORRELATION = 0.5, 0.8
+MIRRORED_LEAD = 0.2
 CLEAR_PUSH_MPS2 = 0.15  # enough acceleration to tell forward from reverse
 FASTEST_REVERSE_MPS = 8.0
 FASTEST_TURN_RADPS = 2.5
@@ -98,13 +99,11 @@ def _best_offset(gains: Series) -> float | None:
     offsets_s, gain = gains.time_s, gains.values
     if not gain.any():
         return None
-    near = np.where(abs(offsets_s) <= NEAR_S, gain, 0.0)
-    if near.max() >= NEAR_SHARE * gain.max():
-        gain = near
     best = gain.argmax()
     is_peak = (gain >= np.roll(gain, 1)) & (gain >= np.roll(gain, -1))
-    rivals = gain[is_peak & (abs(offsets_s - offsets_s[best]) > PEAK_S)]
-    return float(offsets_s[best]) if rivals.max(initial=0.0) < RIVAL_SHARE * gain[best] else None
+    rival = gain[is_peak & (abs(offsets_s - offsets_s[best]) > PEAK_S)].max(initial=0.0)
+    is_clear = rival < max(RIVAL_SHARE * gain[best], gain[best] - CLEAR_LEAD)
+    return float(offsets_s[best]) if is_clear else None
 
 
 def _check_gravity(drive: Drive) -> None:
@@ -130,7 +129,8 @@ def _check_gyros(turn_radps: Floats, course: Course, felt: Floats, wanted: Serie
             raise WrongUnitError("gyro", unit, evidence)
     if not 0.5 < abs(gain) < 2.0:
         raise CalibrationError(f"{evidence}. Check imu.units.gyro.")
-    is_mirrored = fitted(felt.conj(), wanted.values)[1] > fitted(felt, wanted.values)[1]
+    mirrored, plain = (fitted(each, wanted.values)[1] for each in (felt.conj(), felt))
+    is_mirrored = mirrored > max(plain + MIRRORED_LEAD, LEAST_CORRELATION)
     if gain.real < 0.0 and is_mirrored:
         raise CalibrationError(
             "the track is the mirror image of what the IMU felt. Latitude and longitude may be "
@@ -140,7 +140,7 @@ def _check_gyros(turn_radps: Floats, course: Course, felt: Floats, wanted: Serie
         raise CalibrationError(
             "the gyros turn left where the track turns right: check the sign of their up axis."
         )
-    if is_mirrored and fitted(felt.conj(), wanted.values)[1] > CLEAR_CORRELATION:
+    if is_mirrored and mirrored > CLEAR_CORRELATION:
         raise CalibrationError(
             "the accelerometers' axes are left-handed: check the signs of their two level axes."
         )

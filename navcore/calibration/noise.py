@@ -85,7 +85,7 @@ def fit_noise(
 
 def _coasts(drive: Drive, stretch: Stretch, settings: Settings, setup: Floats) -> list[float]:
     """The log-likelihood of each fix that ends a coast. Nothing else aids the filter."""
-    ekf, arm_m = started_filter(stretch, settings, setup), vector_at(setup, Quantity.ANTENNA)
+    ekf, arm_m = started_filter(stretch, settings), vector_at(setup, Quantity.ANTENNA)
     samples = Samples(drive, setup[Quantity.IMU_OFFSET], stretch.span_s)
     fixed = [fix for fix in stretch.fixes if fix.fix == Fix.FIXED]
     settling = [fix for fix in fixed if fix.time_s < fixed[0].time_s + SETTLING_S]

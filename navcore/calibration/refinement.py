@@ -20,6 +20,7 @@ PRIOR = doubts(imu_s=1.0, wheels_s=1.0, scale=0.1, mount_deg=10.0, arm_m=2.0)
 FIRST_STEP = doubts(imu_s=0.2, wheels_s=0.3, scale=0.03, mount_deg=4.0, arm_m=0.7)
 LATER_STEP = doubts(imu_s=0.03, wheels_s=0.1, scale=0.01, mount_deg=1.0, arm_m=0.2)
 MOST_PASSES, SETTLED_SIGMAS = 6, 0.5
+UNSETTLED_STEPS = 3.0  # that a value which still moves is taken to have left
 # With a larger sigma, the drive does not show a quantity.
 SHOWN = doubts(imu_s=math.inf, wheels_s=0.5, scale=0.05, mount_deg=math.inf, arm_m=0.15)
 UNMEASURED = doubts(imu_s=0.0, wheels_s=0.3, scale=0.02, mount_deg=0.0, arm_m=1.0)
@@ -31,18 +32,19 @@ class Refined(NamedTuple):
     setup: Floats
     sigma: Floats
     is_shown: NDArray[np.bool_]  # the others keep their rough values
+    likeliest: Floats  # with those too
     surveys: list[Surveyed]
     step: Floats  # from the set-up that these were made with
 
 
 def refine(drive: Drive, stretches: list[Stretch], settings: Settings, rough: Floats) -> Refined:
-    setup, step = rough, np.zeros(Quantity.COUNT)
+    setup, step = rough, 0.0 * rough
     for count in range(MOST_PASSES):
         setup = setup + step
         surveys = _surveyed(drive, stretches, settings, setup, LATER_STEP if count else FIRST_STEP)
         information, pull = _summed(surveys, rough - setup)
         step = np.linalg.solve(information, pull)
-        if count and (abs(step) < SETTLED_SIGMAS * _sigma(information)).all():
+        if is_settled := count > 0 and (abs(step) < SETTLED_SIGMAS * _sigma(information)).all():
             break
 
     # Gyro noise passes for a rocking vehicle, and so seems to show a height, which it draws
@@ -53,6 +55,7 @@ def refine(drive: Drive, stretches: list[Stretch], settings: Settings, rough: Fl
     factor = UNCHECKED_FACTOR if len(surveys) < LEAST_FOR_SCATTER else 1.0
     is_shown = (factor * _sigma(information) <= SHOWN) & (false_share <= MOST_FALSE_SHARE)
 
+    likeliest, unsettled = setup + step, 0.0 * step if is_settled else UNSETTLED_STEPS * step
     shown, held = np.flatnonzero(is_shown), np.flatnonzero(~is_shown)
     covariance = np.linalg.inv(information[np.ix_(shown, shown)])
     by_held = covariance @ information[np.ix_(shown, held)]
@@ -61,10 +64,11 @@ def refine(drive: Drive, stretches: list[Stretch], settings: Settings, rough: Fl
     sigma = np.full(Quantity.COUNT, math.inf)
     sigma[shown] = np.sqrt(
         np.maximum(factor**2 * covariance.diagonal(), _scatter(surveys, shown, covariance, step))
+        + unsettled[shown] ** 2
         + by_held**2 @ UNMEASURED[held] ** 2
         + (np.maximum(false_share, 0.0) * (setup + step))[shown] ** 2
     )
-    return Refined(setup + step, sigma, is_shown, surveys, step)
+    return Refined(setup + step, sigma, is_shown, likeliest, surveys, step)
 
 
 def clock_drift(refined: Refined) -> tuple[float, float]:
@@ -96,11 +100,11 @@ def _summed(surveys: list[Surveyed], to_prior: Floats) -> tuple[Floats, Floats]:
 
 
 def _sigma(information: Floats) -> Floats:
-    return np.sqrt(np.linalg.inv(information).diagonal())
+    return np.linalg.inv(information).diagonal() ** 0.5
 
 
 def _residual(surveyed: Surveyed, step: Floats) -> Floats:
-    return surveyed.pull - surveyed.information @ step
+    return np.asarray(surveyed.pull - surveyed.information @ step)
 
 
 def _scatter(
@@ -108,7 +112,7 @@ def _scatter(
 ) -> Floats:
     """The variances that the stretches' disagreement shows, whatever the filter believes."""
     moves = np.array([_residual(s, step)[shown] for s in surveys]) @ covariance
-    return np.sum(moves**2, axis=0) * len(surveys) / max(len(surveys) - 1, 1)
+    return np.asarray(np.sum(moves**2, axis=0) * len(surveys) / max(len(surveys) - 1, 1))
 
 
 def _shaken(drive: Drive, settings: Settings) -> Drive:

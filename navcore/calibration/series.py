@@ -10,7 +10,7 @@ Numbers: TypeAlias = NDArray[Any]  # real or complex
 
 STEP_S = 0.1
 MOST_CORRELATION = 0.9995  # so that a few samples that happen to agree count for little
-LEAST_OVERLAP_S = 10.0
+LEAST_OVERLAP_S = 15.0
 
 
 class Series(NamedTuple):

@@ -11,13 +11,14 @@ from cython_ext.filter import Filter
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.scalars import to_microseconds
 from cython_ext.state import Index
+from cython_ext.tuples import Rotation
 from navcore.aiding.aid import SECOND_US
 from navcore.aiding.gnss_errors import place_of
 from navcore.calibration.course import Course
 from navcore.calibration.drive import Drive
 from navcore.calibration.matching import LONGEST_IMU_STEP_S, ImuMatch
 from navcore.calibration.series import STEP_S, Floats
-from navcore.measurements import Fix, GnssFix, Vector, WheelSpeed
+from navcore.measurements import GnssFix, Vector, WheelSpeed
 from navcore.rotations import from_angles
 
 M = TypeVar("M", GnssFix, WheelSpeed)
@@ -26,7 +27,6 @@ DRIVEN_S, MOST_STRETCHES = 75.0, 12  # in motion, for each stretch
 LONGEST_COAST_S = 40.0
 SHORTEST_S = 10.0
 FIX_PERIOD_S = 0.45
-LEAST_RTK_SHARE = 0.2  # from which the other fixes give only their Doppler
 START_DOUBTS = (100.0, 1.0, math.radians(6.0))  # m, m/s and rad
 START_YAW_DOUBT_RAD = math.radians(12.0)
 
@@ -36,16 +36,16 @@ class Stretch(NamedTuple):
 
     fixes: list[GnssFix]
     vel_enu_mps: Vector
-    nose_rad: float  # from east to north
+    rot_enu_flu: Rotation
 
     @property
     def span_s(self) -> tuple[float, float]:
         return self.fixes[0].time_s, self.fixes[-1].time_s
 
-    def place(self, ekf: Filter, mount_pitch_rad: float, mount_yaw_rad: float) -> None:
+    def place(self, ekf: Filter) -> None:
         first = self.fixes[0]
-        rot = from_angles(0.0, -mount_pitch_rad, self.nose_rad + mount_yaw_rad)
-        ekf.place_at(to_microseconds(first.time_s), place_of(first), self.vel_enu_mps, rot)
+        time_us = to_microseconds(first.time_s)
+        ekf.place_at(time_us, place_of(first), self.vel_enu_mps, self.rot_enu_flu)
         for index in range(Index.ACC_BIAS):
             ekf.reset(index, START_DOUBTS[index // 3])
         ekf.reset(Index.ATTITUDE + 2, START_YAW_DOUBT_RAD)
@@ -59,8 +59,8 @@ class Samples:
         rows = slice(*np.searchsorted(time_s, (span_s[0] - 1.0, span_s[1] + 1.0)))
         self._samples = zip(
             np.rint(time_s[rows] * SECOND_US).astype(np.int64).tolist(),
-            drive.acc_mps2[rows].tolist(),
-            drive.gyro_radps[rows].tolist(),
+            zip(*drive.acc_mps2[rows].T.tolist(), strict=True),
+            zip(*drive.gyro_radps[rows].T.tolist(), strict=True),
             strict=True,
         )
         self._buffer = ImuBuffer()
@@ -72,10 +72,6 @@ class Samples:
         ekf.advance(buffer, time_us)
 
 
-def has_rtk(drive: Drive) -> bool:
-    return sum(fix.fix == Fix.FIXED for fix in drive.fixes) >= LEAST_RTK_SHARE * len(drive.fixes)
-
-
 def thinned(measurements: list[M], period_s: float) -> Iterator[M]:
     due_s = -math.inf
     for measurement in measurements:
@@ -84,7 +80,7 @@ def thinned(measurements: list[M], period_s: float) -> Iterator[M]:
             yield measurement
 
 
-def cut(drive: Drive, course: Course, match: ImuMatch) -> list[Stretch]:
+def cut(drive: Drive, course: Course, match: ImuMatch, rot_vehicle_flu: Floats) -> list[Stretch]:
     imu_s = drive.imu_time_s + match.offset_s
     inside = [fix for fix in drive.fixes if imu_s[0] + 1.0 < fix.time_s < imu_s[-1] - 1.0]
     fixes = list(thinned(inside, FIX_PERIOD_S))
@@ -97,8 +93,10 @@ def cut(drive: Drive, course: Course, match: ImuMatch) -> list[Stretch]:
         start = first + int(can_start[first:end].argmax())
         if can_start[start] and time_s[end - 1] - time_s[start] >= SHORTEST_S:
             vel_mps, nose = complex(velocity_mps[start]), velocity_mps[start] * direction[start]
-            vel_enu_mps = (vel_mps.real, vel_mps.imag, 0.0)
-            stretches.append(Stretch(fixes[start:end], vel_enu_mps, float(np.angle(nose))))
+            x, y, z = (from_angles(0.0, 0.0, float(np.angle(nose))) @ rot_vehicle_flu).tolist()
+            stretches.append(
+                Stretch(fixes[start:end], (vel_mps.real, vel_mps.imag, 0.0), (x, y, z))
+            )
     return stretches
 
 

@@ -5,11 +5,13 @@ the set-up, so fixes that keep failing the gate are simply followed.
 """
 
 import math
+from bisect import bisect
 from collections.abc import Callable
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from cython_ext import outputs
 from cython_ext.state import Index
@@ -23,17 +25,18 @@ from navcore.aiding.wheels import observe_wheels, sides_of, sign_of
 from navcore.calibration.drive import Drive
 from navcore.calibration.quantities import Quantity
 from navcore.calibration.series import Floats
-from navcore.calibration.stretches import Samples, Stretch, has_rtk, thinned
+from navcore.calibration.stretches import Samples, Stretch, thinned
 from navcore.integrity.bank import Bank
-from navcore.measurements import Fix, GnssFix, Vector, WheelSpeed
+from navcore.measurements import GnssFix, Vector, WheelSpeed
 from navcore.settings import Settings
 from navcore.track import inertial_filter
 
 WHEEL_PERIOD_S = 0.45
-FOLLOWED_AFTER_S = 1.5
+FOLLOWED_AFTER_S = 0.9
+TILT_RAD_PER_M, MOST_TILT_RAD = 0.02, 0.05  # that could have caused a miss
 RADII_APART = 0.01
 UNTRIMMED_MPS2, UNTRIMMED_RADPS = 0.2, math.radians(0.5)  # biases beyond the model's
-LEAST_USED_SHARE = 0.6
+LEAST_USED_SHARE = 0.85
 PROVEN_SIGMAS = 2.0
 CARRIED_MPS = 2.0  # faster than any wheel sensor's crawl
 
@@ -55,14 +58,18 @@ class Surveyed(NamedTuple):
 def survey(
     drive: Drive, stretch: Stretch, settings: Settings, setup: Floats, doubt: Floats
 ) -> Surveyed | None:
-    """None if the filter could not follow the fixes."""
-    return _Survey(drive, stretch, settings, setup, doubt).run()
+    """Where many fixes fail the gate, those that pass are believed less. None if nothing helps."""
+    for factor in (1.0, 5.0, 25.0):
+        gnss = replace(settings.gnss, fixed_sigma_m=factor * settings.gnss.fixed_sigma_m)
+        if found := _Survey(drive, stretch, replace(settings, gnss=gnss), setup, doubt).run():
+            return found
+    return None
 
 
-def started_filter(stretch: Stretch, settings: Settings, setup: Floats) -> Bank:
+def started_filter(stretch: Stretch, settings: Settings) -> Bank:
     ekf = inertial_filter(settings)
     start_lasting_errors(ekf)
-    stretch.place(ekf, setup[Quantity.MOUNT_PITCH], setup[Quantity.MOUNT_YAW])
+    stretch.place(ekf)
     widen_axes(ekf, Index.ACC_BIAS, UNTRIMMED_MPS2)
     widen_axes(ekf, Index.GYRO_BIAS, UNTRIMMED_RADPS)
     return ekf
@@ -73,7 +80,7 @@ class _Survey:
         self, drive: Drive, stretch: Stretch, settings: Settings, setup: Floats, doubt: Floats
     ) -> None:
         self._drive, self._stretch, self._settings, self._setup = drive, stretch, settings, setup
-        self._ekf = ekf = started_filter(stretch, settings, setup)
+        self._ekf = ekf = started_filter(stretch, settings)
         ekf.reset(Index.IMU_DELAY, doubt[Quantity.IMU_OFFSET])
         ekf.reset(Index.WHEEL_DELAY, doubt[Quantity.WHEEL_OFFSET])
         radii = (Index.WHEEL_RADIUS, Index.WHEEL_RADIUS + 1)
@@ -84,8 +91,8 @@ class _Survey:
         ekf.reset(Index.MOUNT_YAW, doubt[Quantity.MOUNT_YAW], setup[Quantity.MOUNT_YAW])
         ekf.reset(Index.SQUAT, SQUAT_SIGMA_RAD_PER_MPS2)
         ekf.take_slots(_ARMS, setup[Quantity.ANTENNA :], doubt[Quantity.ANTENNA :])
-        self._needs_rtk, self._is_carried = has_rtk(drive), False
-        self._used_s, self._verdicts, self._rolls_rad = -math.inf, list[bool](), list[float]()
+        self._is_carried = False
+        self._refused_s, self._verdicts, self._rolls_rad = math.inf, list[bool](), list[float]()
 
     def run(self) -> Surveyed | None:
         ekf, (start_s, end_s) = self._ekf, self._stretch.span_s
@@ -115,8 +122,12 @@ class _Survey:
         )
 
     def _in_order(self) -> list[tuple[float, GnssFix | WheelSpeed]]:
-        offset_s, (start_s, end_s) = float(self._setup[Quantity.WHEEL_OFFSET]), self._stretch.span_s
-        inside = [each for each in self._drive.wheels if start_s < each.time_s + offset_s < end_s]
+        offset_s, wheels = float(self._setup[Quantity.WHEEL_OFFSET]), self._drive.wheels
+        first, end = (
+            bisect(wheels, time_s - offset_s, key=attrgetter("time_s"))
+            for time_s in self._stretch.span_s
+        )
+        inside = wheels[first:end]
         stamped: list[tuple[float, GnssFix | WheelSpeed]] = [
             *((fix.time_s, fix) for fix in self._stretch.fixes),
             *((each.time_s + offset_s, each) for each in thinned(inside, WHEEL_PERIOD_S)),
@@ -140,9 +151,6 @@ class _Survey:
         ekf, gnss = self._ekf, self._settings.gnss
         if fix.vel_enu_mps:
             self._fuse(_ANTENNA, lambda arm_m: observe_velocity(ekf, fix, gnss, arm_m))
-        if self._needs_rtk and fix.fix != Fix.FIXED:
-            self._used_s = max(self._used_s, fix.time_s - FOLLOWED_AFTER_S / 2)
-            return
 
         def position(arm_m: Vector) -> Observation:
             return observe_position(ekf, fix, gnss, arm_m)
@@ -151,14 +159,16 @@ class _Survey:
         self._verdicts.append(used is not None)
         if used:
             adapt_noise(ekf, used.nis / 3.0)
-        elif fix.time_s - self._used_s < FOLLOWED_AFTER_S:
+            self._refused_s = math.inf
             return
-        else:
+        self._refused_s = min(self._refused_s, fix.time_s)
+        if fix.time_s - self._refused_s >= FOLLOWED_AFTER_S:
             miss_m = math.hypot(*position(self._vector(_ANTENNA)).innovation)
             widen_axes(ekf, Index.POSITION, 10.0 * miss_m)
-            widen_axes(ekf, Index.VELOCITY, min(miss_m / FOLLOWED_AFTER_S, 1.0))
+            widen_axes(ekf, Index.VELOCITY, miss_m / FOLLOWED_AFTER_S)
+            widen_axes(ekf, Index.ATTITUDE, min(miss_m * TILT_RAD_PER_M, MOST_TILT_RAD))
             self._fuse(_ANTENNA, position)
-        self._used_s = fix.time_s
+            self._refused_s = math.inf
 
     def _fuse_constraints(self) -> None:
         """Even for a vehicle that may slide: nothing else says which way is forward."""
@@ -186,7 +196,7 @@ class _Survey:
 
     def _proven(self, first: int) -> Floats:
         sigmas = np.array([self._ekf.sigma(first + axis) for axis in range(3)])
-        return np.abs(self._vector(first)) - PROVEN_SIGMAS * sigmas
+        return np.asarray(np.abs(self._vector(first)) - PROVEN_SIGMAS * sigmas)
 
     def _fuse(self, first: int, model: Callable[[Vector], Observation]) -> Observation | None:
         """A model is linear in its lever arm, so a step of a metre gives the arm's Jacobian."""

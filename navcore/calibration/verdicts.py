@@ -11,8 +11,8 @@ from navcore.calibration.findings import AGREEING_SIGMAS, Estimate, Finding
 from navcore.calibration.noise import Density
 from navcore.calibration.quantities import Quantity
 from navcore.calibration.refinement import clock_drift
-from navcore.calibration.stretches import has_rtk
 from navcore.imu_models import DEG_PER_H_RADPS, MG_MPS2
+from navcore.measurements import Fix
 from navcore.settings import MOST_DELAY_S, MOST_MOUNT_DEG, Settings
 
 CAMBER_DEG = 1.2  # roads lean by about 2 %, and mostly to one side
@@ -151,4 +151,6 @@ def _noise(key: str, density: Density | None, figure: float) -> Finding:
 
 
 def _needing(found: Calibration, manoeuvre: str) -> str:
-    return manoeuvre if has_rtk(found.drive) else WITH_RTK + manoeuvre
+    fixes = found.drive.fixes
+    has_rtk = 2 * sum(fix.fix == Fix.FIXED for fix in fixes) > len(fixes)
+    return manoeuvre if has_rtk else WITH_RTK + manoeuvre

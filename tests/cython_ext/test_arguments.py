@@ -124,3 +124,15 @@ def test_a_filter_that_is_not_finite_or_is_past_the_pole_is_not_sound(damage):
     assert ekf.is_sound()
     damage(ekf)
     assert not ekf.is_sound()
+
+
+def test_a_column_joins_the_rows_and_must_fit_them(ekf):
+    rows = row_for(1)
+    rows.set_column(2, [3.0])
+    assert rows.jacobian[0][:4] == [1.0, 1.0, 3.0, 0.0]
+    for index, column in ((Index.CAPACITY, [1.0]), (-1, [1.0]), (2, [1.0, 1.0])):
+        with pytest.raises(IndexError):
+            rows.set_column(index, column)
+    rows.set_column(ekf.size, [1.0])
+    with pytest.raises(IndexError):
+        ekf.fuse(rows)
