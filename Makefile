@@ -4,11 +4,13 @@ BIN := .venv/bin
 DATA := $(or $(NAVCORE_DATA),../shared/data)
 # A folder for each version of the code, so that a campaign resumes until the code changes.
 VERSION = $$($(BIN)/python -c 'from hil.campaign.definition import code_version; print(code_version())')
+# The tests' oracle. Later releases have a restrictive licence, and this one pins an old rosbags.
+OUSTER_SDK := ouster-sdk==0.16.2
 KERNELS := setup.py $(wildcard cython_ext/*.pyx cython_ext/*.pxd)
 
 .PHONY: demo test lint check-install consistency real-faults detectable pole-study rtk-study \
 	grid-study planner-study campaign campaign-poles campaign-grid campaign-sky thorough \
-	bench bench-live clean
+	calibration-study wrong-setups bench bench-live clean
 
 demo: .venv/built
 	$(BIN)/navcore demo --out out/demo
@@ -53,6 +55,12 @@ planner-study: .venv/built .venv/with-dev
 	$(BIN)/python -m tests.sky_figures $(DATA)
 	$(BIN)/python -m tests.trip_accuracy $(DATA)
 
+calibration-study: .venv/built .venv/with-dev
+	$(BIN)/python -m tests.calibration_study $(DATA)
+
+wrong-setups: .venv/built .venv/with-dev
+	$(BIN)/python -m tests.wrong_setups $(DATA)
+
 campaign: .venv/built
 	$(BIN)/navcore campaign city examples/underpasses.toml --runs 1200 --out out/campaign/$(VERSION)
 
@@ -86,6 +94,7 @@ clean:
 	$(BIN)/python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
 		print(*p["dependencies"], *p["optional-dependencies"]["$*"], sep="\n")' > $@.txt
 	$(BIN)/pip install --quiet -r $@.txt
+	$(if $(filter dev,$*),$(BIN)/pip install --quiet --no-deps $(OUSTER_SDK))
 	touch $@
 
 .venv/built: pyproject.toml $(KERNELS) | .venv/pyvenv.cfg

@@ -55,7 +55,9 @@ def replay_command(config: Path, out: Path, fault_file: Path | None, as_json: bo
 
 @click.command("evaluate")
 @click.argument("results", type=PATH, metavar="DIR")
-@click.option("--truth", type=PATH, required=True, metavar="FILE", help="True positions, as CSV.")
+@click.option(
+    "--truth", type=PATH, required=True, metavar="FILE", help="True positions: CSV, .pos or OXTS."
+)
 @click.option(
     "--withhold-gnss",
     type=(POSITIVE, POSITIVE),
@@ -102,7 +104,7 @@ def evaluate_command(
 
 @click.command("report")
 @click.argument("results", type=PATH, metavar="DIR")
-@click.option("--truth", type=PATH, metavar="FILE", help="True positions, as CSV.")
+@click.option("--truth", type=PATH, metavar="FILE", help="True positions: CSV, .pos or OXTS.")
 @json_option
 def report_command(results: Path, truth: Path | None, as_json: bool) -> None:
     """Write DIR/report.html, one self-contained file."""
