@@ -39,7 +39,7 @@ def rewrite(source, target, rot=None, shift_s=0.0):
 def outage_rms_m(config, drive, out):
     replay(config, out, Outages(180.0, 30.0, 90.0))
     outage = evaluate(out, drive / "truth.csv").outage
-    return outage.horizontal_rms_m if outage else np.nan
+    return (outage and outage.horizontal_rms_m) or np.nan
 
 
 def shuffled(drive, folder, rng):

@@ -1,7 +1,7 @@
 """Calibrates a drive, and writes its configuration."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,11 +15,12 @@ from drivers.formats.units import FACTORS, Units
 from drivers.gps_time import LATEST_LEAP_SECONDS
 from navapp.calibration import words
 from navapp.calibration.document import Edit, edited
-from navapp.calibration.sources import read_files
+from navapp.calibration.sources import Read
 from navapp.config import Config
 from navcore.calibration.calibrator import Calibration, calibrate
 from navcore.calibration.errors import CalibrationError, WrongUnitError
 from navcore.calibration.findings import Estimate, Finding
+from navcore.calibration.lidar import calibrate_lidar
 from navcore.calibration.verdicts import findings_of, warnings_of
 
 MODEL = "imu.model."
@@ -32,23 +33,30 @@ class Calibrated(NamedTuple):
     warnings: list[str]
 
 
-def calibrate_files(config: Config, name: Path) -> Calibrated:
+def calibrate_drive(config: Config, read: Callable[[Config], Read], name: Path) -> Calibrated:
     """The IMU is read again in another unit, if its data asks for one."""
     mended: dict[str, Finding] = {}
     while True:
-        drive, warnings = read_files(config)
+        drive, scans, warnings = read(config)
         try:
             found = calibrate(drive, config.navigator_settings())
             break
         except CalibrationError as error:
             if not isinstance(error, WrongUnitError) or error.quantity in mended:
                 raise InputError(f"{name}: {error}") from None
+            if config.is_live:
+                raise InputError(f"{name}: {error.evidence}. Check [imu.stim300].") from None
             key = f"imu.units.{error.quantity}"
             mended[error.quantity] = Finding(key=key, value=error.unit, reason=error.evidence)
             units = replace(config.imu.units or Units(), **{error.quantity: error.unit})
             config = replace(config, imu=replace(config.imu, units=units))
     findings = [*mended.values(), *_findings(found, config)]
-    return Calibrated(findings, [*warnings, *_warnings(found, config, findings)])
+    warnings += _warnings(found, config, findings)
+    if config.lidar and scans is not None:
+        offset_s = config.lidar.time_offset_s
+        of_lidar, doubts = calibrate_lidar(found, config.navigator_settings(), offset_s, scans)
+        findings, warnings = findings + of_lidar, warnings + doubts
+    return Calibrated(findings, warnings)
 
 
 def write(calibrated: Calibrated, config: Config, text: str, home: Path, out: Path) -> None:

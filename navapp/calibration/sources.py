@@ -7,36 +7,78 @@ from typing import NamedTuple, cast
 from msgspec.structs import replace
 
 from drivers.formats.raw_session import RawSession
-from navapp.config import Config, GnssConfig, RawConfig
-from navapp.files import open_gnss, open_imu, open_wheels
-from navcore import GnssFix, ImuSample, WheelSpeed
+from drivers.formats.recording import Recording
+from drivers.inputs import Data
+from drivers.sources import Output, TimedScan
+from navapp.config import Config, RawConfig
+from navapp.files import open_gnss, open_imu, open_lidar, open_wheels
+from navapp.live.pipeline import Pipeline
+from navapp.live.playback import recorded_inputs
+from navapp.live.setup import Setup
+from navcore import GnssFix, ImuSample, LidarScan, PoleDetections, WheelSpeed
 from navcore.calibration.drive import Drive
 from navcore.gnss.solver import Solver
 from navcore.integrity.limits import integer_risk_for
 
+Scans = Iterable[LidarScan | PoleDetections]
+
 
 class Read(NamedTuple):
     drive: Drive
+    scans: Scans | None  # read only when they are asked for
     warnings: list[str]
 
 
 def read_files(config: Config) -> Read:
     imu, gnss = open_imu(replace(config.imu, axes="FLU")), open_gnss(config.gnss)
-    wheels = config.wheels and open_wheels(config.wheels)
-    raw = config.gnss.raw
+    wheels, lidar = config.wheels and open_wheels(config.wheels), config.lidar
+    scans = open_lidar(lidar) if lidar and (lidar.file or lidar.detections) else None
     drive = Drive.of(
         cast("Iterable[ImuSample]", imu),
-        _solved(config, config.gnss, raw) if raw else cast("Iterable[GnssFix]", gnss),
+        _solved(config, raw) if (raw := config.gnss.raw) else cast("Iterable[GnssFix]", gnss),
         cast("Iterable[WheelSpeed]", wheels or ()),
     )
     faulty = [file for file in (imu, gnss, wheels) if file and file.first_fault]
-    return Read(drive, [f"{f.path}, {f.first_fault}. Such rows were dropped" for f in faulty])
+    warnings = [f"{f.path}, {f.first_fault}. Such rows were dropped" for f in faulty]
+    return Read(drive, cast("Scans | None", scans), warnings)
 
 
-def _solved(config: Config, gnss: GnssConfig, raw: RawConfig) -> Iterator[GnssFix]:
+def read_recording(path: Path, setup: Setup, config: Config) -> Read:
+    """With `[gnss.raw]` too, the fixes are the receiver's own."""
+    setup = setup._replace(config=replace(config, imu=replace(config.imu, axes="FLU")))
+    fixes, wheels, warnings = list[GnssFix](), list[WheelSpeed](), list[str]()
+
+    def samples() -> Iterator[ImuSample]:
+        for output in _decoded(path, setup, warnings, with_scans=False):
+            if isinstance(output, list):
+                yield from output
+            elif isinstance(output, GnssFix):
+                fixes.append(output)
+            elif isinstance(output, WheelSpeed):
+                wheels.append(output)
+
+    outputs = _decoded(path, setup, [], with_scans=True)
+    scans = (output.points() for output in outputs if isinstance(output, TimedScan))
+    drive = Drive.of(samples(), fixes, wheels)  # it takes the samples first, which fills the lists
+    return Read(drive, scans if config.lidar and config.recording.lidar else None, warnings)
+
+
+def _decoded(path: Path, setup: Setup, warnings: list[str], with_scans: bool) -> Iterator[Output]:
+    outputs: list[Output] = []
+    pipeline = Pipeline(setup, lambda record: None, on_decoded=outputs.append)
+    with Recording(path) as recording:
+        for item in recorded_inputs(recording, pipeline.ticker):
+            if with_scans or not (isinstance(item, Data) and item.source == "lidar"):
+                pipeline.take(item)
+                yield from outputs
+                outputs.clear()
+    warnings += [f"{path}: {fault}" for fault in recording.faults]
+
+
+def _solved(config: Config, raw: RawConfig) -> Iterator[GnssFix]:
     """By GNSS alone, as `navcore rtk` does."""
     solver = Solver(raw, integer_risk_for(config.integrity))
-    rover, nav = Path(str(raw.rover or gnss.file)), [Path(name) for name in raw.nav_files]
+    rover, nav = Path(str(raw.rover or config.gnss.file)), [Path(name) for name in raw.nav_files]
     for epoch in RawSession(rover, Path(str(raw.base)), nav, solver.differencer.inform):
         if found := solver.solve(epoch):
             yield found.fix

@@ -1,15 +1,21 @@
 """The command that finds a vehicle's set-up."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from drivers.errors import InputError
 from drivers.formats.toml import toml_text
-from navapp.commands.drives import DRIVE_FILE, load_drive
+from navapp.commands.drives import drive_in, is_recording, load_drive
 from navapp.commands.options import PATH, json_option, show, warn
-from navapp.config import named_files
+from navapp.config import Config, named_files
 from navapp.progress import progress
+
+if TYPE_CHECKING:
+    from navapp.calibration.sources import Read
 
 
 @click.command("calibrate")
@@ -23,16 +29,30 @@ def calibrate_command(config: Path, out: Path, as_json: bool) -> None:
     files and the IMU's model.
     """
     from navapp.calibration import words
-    from navapp.calibration.run import calibrate_files, write
+    from navapp.calibration.run import calibrate_drive, write
 
-    path = config / DRIVE_FILE if config.is_dir() else config
-    loaded = load_drive(path)
-    if out.exists() and any(file.exists() and out.samefile(file) for file in named_files(loaded)):
+    path = drive_in(config)
+    loaded, text, read = _opened(path)
+    data = [path] if loaded.is_live else named_files(loaded)
+    if out.exists() and any(file.exists() and out.samefile(file) for file in data):
         raise InputError(f"{out}: the configuration would replace it. Give another --out.")
     with progress("Calibrating"):
-        findings, warnings = calibrated = calibrate_files(loaded, path)
-    write(calibrated, loaded, toml_text(path), path.absolute().parent, out)
+        findings, warnings = calibrated = calibrate_drive(loaded, read, path)
+    write(calibrated, loaded, text, path.absolute().parent, out)
     warn(warnings)
     lines = [*map(words.line, findings), *words.unshown(findings), f"Configuration: {out}"]
     told = {"config": str(out), "findings": {f.key: f for f in findings}, "warnings": warnings}
     show(as_json, told, "\n".join(lines))
+
+
+def _opened(path: Path) -> "tuple[Config, str, Callable[[Config], Read]]":
+    """The configuration, its text, and how to read its measurements."""
+    from drivers.formats.recording import Recording
+    from navapp.calibration.sources import read_files, read_recording
+    from navapp.live.setup import Setup
+
+    if not is_recording(path):
+        return load_drive(path), toml_text(path), read_files
+    with Recording(path) as recording:
+        setup = Setup.recorded(recording.documents, str(path))
+    return setup.config, setup.config_text, partial(read_recording, path, setup)

@@ -41,9 +41,7 @@ def replay_command(config: Path, out: Path, fault_file: Path | None, as_json: bo
 
     CONFIG is a TOML file, a live run's recording, or the folder of either.
     """
-    if config.is_dir():
-        found = (config / name for name in (DRIVE_FILE, RECORDING_FILE) if (config / name).exists())
-        config = next(found, config if is_bag(config) else config / DRIVE_FILE)
+    config = drive_in(config)
     if not is_recording(config):
         summary = replay_into(config, out, injected=faults_in(fault_file))
     elif fault_file:
@@ -181,6 +179,14 @@ def simulate_into(scenario: "Scenario", seed: int, out: Path, packets: bool = Fa
         if GRID_FOLDER in simulated:  # `staged` replaces no folder
             shutil.rmtree(out / GRID_FOLDER, ignore_errors=True)
     return config
+
+
+def drive_in(path: Path) -> Path:
+    """A folder stands for its configuration, or else for its recording."""
+    if not path.is_dir():
+        return path
+    found = (path / name for name in (DRIVE_FILE, RECORDING_FILE) if (path / name).exists())
+    return next(found, path if is_bag(path) else path / DRIVE_FILE)
 
 
 def load_drive(path: Path) -> Config:

@@ -28,7 +28,7 @@ from drivers.timing.scan_clock import ScanClock
 from navapp.live.herald import Herald
 from navapp.live.setup import Setup
 from navapp.live.ticker import Ticker
-from navcore import AidRecord, LidarScan, Solution, Summary
+from navcore import AidRecord, Solution, Summary
 from navcore.aiding.aid import SECOND_US
 from navcore.gnss.observations import Observations
 from navcore.integrity.sources import SourceWatch
@@ -52,11 +52,11 @@ class Pipeline:
         setup: Setup,
         on_record: Callable[[AidRecord], None],
         search: Callable[[TimedScan, Prediction | None, Outlook | None], None] | None = None,
-        on_scan: Callable[[LidarScan], None] | None = None,
+        on_decoded: Callable[[Output], None] | None = None,
     ) -> None:
         config, pole_map = setup.config, setup.pole_map()
         self._has_map = pole_map is not None or bool(config.lidar and config.lidar.grid)
-        self._search, self._on_scan = search, on_scan
+        self._search, self._on_decoded = search, on_decoded
         self.clock = clock = GpsClock((config.gnss.receiver or ReceiverSettings()).latency_s)
         self.ticker = Ticker(config, clock, on_record, pole_map, setup.buildings())
         sensor = Stim300(config.imu.stim300 or Stim300Settings())
@@ -125,6 +125,8 @@ class Pipeline:
     def _route(self, source: str, outputs: list[Output], host_s: float) -> list[Solution]:
         solutions: list[Solution] = []
         for output in outputs:
+            if self._on_decoded:
+                self._on_decoded(output)
             if isinstance(output, list):
                 self.heard[source] += len(output)
                 solutions += self.ticker.take_samples(output, host_s)
@@ -134,8 +136,6 @@ class Pipeline:
                 self.ticker.navigator.inform(output.reference)
             elif isinstance(output, TimedScan):
                 self.heard[source] += 1
-                if self._on_scan:
-                    self._on_scan(output.points())
                 if self._search:
                     navigator, sweep = self.ticker.navigator, output.sweep
                     self._search(

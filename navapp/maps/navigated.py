@@ -13,6 +13,7 @@ from drivers.errors import InputError
 from drivers.formats.drive import SensorFile, in_arrival_order
 from drivers.formats.recording import POLE_MAP, Recording
 from drivers.geodesy import Origin
+from drivers.sources import Output, TimedScan
 from navapp.config import Config
 from navapp.files import open_files, open_lidar
 from navapp.live.pipeline import Pipeline
@@ -59,10 +60,11 @@ def _without_grid(config: Config) -> Config:
 
 
 def _played_back(path: Path, setup: Setup, trip: Trip, warnings: list[str]) -> Iterator[PosedScan]:
-    def on_scan(scan: LidarScan) -> None:
-        trip.take_scan(scan, pipeline.ticker.navigator)
+    def on_decoded(output: Output) -> None:
+        if isinstance(output, TimedScan):
+            trip.take_scan(output.points(), pipeline.ticker.navigator)
 
-    pipeline = Pipeline(setup, trip.take_record, on_scan=on_scan)
+    pipeline = Pipeline(setup, trip.take_record, on_decoded=on_decoded)
     with Recording(path) as recording:
         for item in recorded_inputs(recording, pipeline.ticker):
             for solution in pipeline.take(item):

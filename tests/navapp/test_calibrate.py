@@ -3,12 +3,15 @@ import tomllib
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from hil.evaluation import evaluate
 from hil.simulation import simulate, write_drive
+from hil.simulation.street.tables import Lidar
 from navapp.calibration.document import Edit, edited
 from navapp.config import load_config
 from navapp.replay import Outages, replay
+from tests.lidar_setups import STREET
 from tests.navcore.calibration.drives import scenario_of
 
 BARE = """\
@@ -181,3 +184,16 @@ def test_any_layout_of_toml_takes_the_edits(text, tmp_path):
     }
     for words in ("# Mine.", "# A note.", "one", "two", "three", "four"):
         assert words in written
+
+
+def test_a_lidar_is_calibrated_by_the_poles_that_it_saw(command, tmp_path):
+    lidar = Lidar(lever_arm_m=(1.4, -0.7, 1.15), mount_deg=(0.0, 0.0, 120.0))
+    scenario = replace(STREET, lidar=lidar, gnss=replace(STREET.gnss, stretches=()))
+    write_drive(simulate(scenario, 1), tmp_path)
+    text = BARE.format(model="stim300") + '[lidar]\ndetections = "detections.csv"\n'
+    (tmp_path / "drive.toml").write_text(text + "time_offset_s = 37.0\n")
+    assert command("calibrate", tmp_path, "--out", tmp_path / "found.toml").code == 0
+    found = load_config(tmp_path / "found.toml").lidar
+    assert found.time_offset_s == pytest.approx(0.0, abs=0.03)
+    assert found.lever_arm_m[:2] == pytest.approx((1.4, -0.7), abs=0.25)
+    assert found.mount_deg[2] == pytest.approx(120.0, abs=0.5)
