@@ -12,6 +12,7 @@ import numpy as np
 from drivers.errors import InputError
 from hil.faults.injection import M, inject
 from hil.geodesy import Array
+from hil.simulation.blocks import listed
 from hil.simulation.scenario import Scenario
 from hil.simulation.sensors import GnssLog, ImuLog, WheelLog, read_gnss, read_imu, read_wheels
 from hil.simulation.sky.log import SkyLog
@@ -45,8 +46,6 @@ from navcore.settings import (
     WheelSettings,
 )
 from navcore.solution import Solution
-
-_BLOCK_ROWS = 8192  # bounds the memory that writing a long drive takes
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -104,9 +103,10 @@ class Drive:
     def stream(
         self, *, ray_cast: bool = True
     ) -> Iterator[Measurement | LidarScan | PoleDetections]:
-        """The measurements and the LiDAR's: scans, each cast as it is due, or ideal detections."""
+        """The measurements and the LiDAR's scans or ideal detections, each made as it is due."""
         seen = self.scans() if ray_cast else self.detections()
-        return heapq.merge(self.measurements(), seen, key=attrgetter("time_s"))
+        others = self.imu_samples(), self.fixes(), self.wheel_speeds()
+        return heapq.merge(*others, seen, key=attrgetter("time_s"))
 
     def play(self, navigator: Navigator, *, ray_cast: bool = True) -> Iterator[Solution]:
         """Give it the stream, and all of any sky, in order of arrival."""
@@ -179,20 +179,19 @@ def _lidar_settings(scenario: Scenario) -> LidarSettings:
 
 
 def _vectors(rows: Array) -> Iterator[Vector]:
-    for first in range(0, len(rows), _BLOCK_ROWS):
-        x, y, z = rows[first : first + _BLOCK_ROWS].T.tolist()
-        yield from zip(x, y, z, strict=True)
+    x, y, z = map(listed, rows.T)
+    return zip(x, y, z, strict=True)
 
 
 def _imu_samples(log: ImuLog) -> Iterator[ImuSample]:
     acc, gyro = _vectors(log.acc_flu_mps2), _vectors(log.gyro_flu_radps)
-    return map(ImuSample, log.time_s.tolist(), acc, gyro)
+    return map(ImuSample, listed(log.time_s), acc, gyro)
 
 
 def _gnss_fixes(log: GnssLog) -> Iterator[GnssFix]:
-    positions = np.column_stack((log.time_s, log.lat_deg, log.lon_deg, log.height_m)).tolist()
+    positions = listed(np.column_stack((log.time_s, log.lat_deg, log.lon_deg, log.height_m)))
     velocities = repeat(None) if log.vel_enu_mps is None else _vectors(log.vel_enu_mps)
-    rows = zip(positions, log.fix.tolist(), _vectors(log.sigma_enu_m), velocities, strict=False)
+    rows = zip(positions, listed(log.fix), _vectors(log.sigma_enu_m), velocities, strict=False)
     for (time_s, lat_deg, lon_deg, height_m), fix, sigma, velocity in rows:
         yield GnssFix(
             time_s=time_s,
@@ -206,8 +205,8 @@ def _gnss_fixes(log: GnssLog) -> Iterator[GnssFix]:
 
 
 def _wheel_speeds(log: WheelLog) -> Iterator[WheelSpeed]:
-    speeds = np.column_stack(list(log.speeds_mps.values())).tolist()
-    gears = repeat(None) if log.direction is None else map(Direction, log.direction.tolist())
-    for time_s, row, gear in zip(log.time_s.tolist(), speeds, gears, strict=False):
+    speeds = listed(np.column_stack(list(log.speeds_mps.values())))
+    gears = repeat(None) if log.direction is None else map(Direction, listed(log.direction))
+    for time_s, row, gear in zip(listed(log.time_s), speeds, gears, strict=False):
         by_name = dict(zip(log.speeds_mps, row, strict=True))
         yield WheelSpeed(time_s=time_s, direction=gear, **by_name)

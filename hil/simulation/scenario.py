@@ -14,8 +14,8 @@ from hil.simulation.street.tables import Lidar, Street
 from navcore.imu_models import IMU_MODELS, ImuModel, ImuName
 from navcore.settings import Angle, Offset, Section
 
-MAX_DURATION_S = 6 * 3600.0
-MAX_IMU_SAMPLES = 3_000_000
+MAX_DURATION_S = 24 * 3600.0
+MAX_IMU_SAMPLES = 12_000_000  # a day at 125 Hz fits
 
 _BRAKING_MPS2 = 2.0
 

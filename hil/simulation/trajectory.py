@@ -7,6 +7,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from hil.geodesy import Array, radii_m, rot_ecef_enu, to_ecef
+from hil.simulation.blocks import in_blocks
 from hil.simulation.carrier import sway
 from hil.simulation.rotations import from_angles, rotate
 from hil.simulation.route import Route
@@ -46,9 +47,9 @@ class Trajectory:
         steps = 2 * math.ceil(scenario.duration_s / _STEP_S / 2)  # Simpson's rule takes pairs
         self._step_s = scenario.duration_s / steps
         table_s = np.linspace(0.0, scenario.duration_s, steps + 1)
-        rot_enu_vehicle, vel_mps, _ = self._over_ground(table_s)
+        [vel_enu_mps] = in_blocks(lambda at_s: [rotate(*self._over_ground(at_s)[:2])], table_s)
         self._geodetic, self._geodetic_per_s = _dead_reckon(
-            scenario.start, rotate(rot_enu_vehicle, vel_mps), self._step_s
+            scenario.start, vel_enu_mps, self._step_s
         )
 
     def at(self, elapsed_s: Array) -> Motion:

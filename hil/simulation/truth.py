@@ -9,14 +9,13 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from hil.geodesy import EARTH_RATE_RADPS, Array, gravity_mps2, rot_ecef_enu, to_geodetic
+from hil.simulation.blocks import in_blocks
 from hil.simulation.rotations import from_angles, rotate, to_angles
-from hil.simulation.scenario import Scenario, Vehicle, Wheels
+from hil.simulation.scenario import Imu, Scenario, Vehicle, Wheels
 from hil.simulation.street.tables import Lidar
 from hil.simulation.trajectory import Trajectory
 
 TRUTH_RATE_HZ = 20.0
-
-_BLOCK_SAMPLES = 8192  # bounds the memory that a long drive takes
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -65,8 +64,9 @@ class World:
 
 
 def world_of(scenario: Scenario) -> World:
-    """Cached, so that a run of seeds and faults pays for it once."""
-    return _world_of(replace(scenario, faults=(), street=None, lidar=Lidar(), sky=None))
+    """Cached, so that a run of seeds, faults and IMUs pays for it once."""
+    imu = Imu(rate_hz=scenario.imu.rate_hz)
+    return _world_of(replace(scenario, imu=imu, faults=(), street=None, lidar=Lidar(), sky=None))
 
 
 @lru_cache(maxsize=2)
@@ -99,16 +99,14 @@ class _Rig:
 
     def truth(self) -> Truth:
         elapsed_s = self._clock(TRUTH_RATE_HZ)
-        motion = self._trajectory.at(elapsed_s)
-        geodetic = to_geodetic(motion.position_ecef_m(self._antenna_m))
-        rot_enu_vehicle = rot_ecef_enu(geodetic).mT @ motion.rot_ecef_vehicle
-        roll_deg, pitch_deg, yaw_deg = np.degrees(to_angles(rot_enu_vehicle))
+        geodetic, vel_enu_mps, angles_rad = in_blocks(self._state, elapsed_s)
+        roll_deg, pitch_deg, yaw_deg = np.degrees(angles_rad.T)
         return Truth(
             time_s=gps_time_s(self._scenario.start.time_s, elapsed_s),
             lat_deg=np.degrees(geodetic[:, 0]),
             lon_deg=np.degrees(geodetic[:, 1]),
             height_m=geodetic[:, 2],
-            vel_enu_mps=rotate(rot_enu_vehicle, motion.velocity_mps(self._antenna_m)),
+            vel_enu_mps=vel_enu_mps,
             roll_deg=roll_deg,
             pitch_deg=pitch_deg,
             heading_deg=(450.0 - yaw_deg) % 360.0,
@@ -116,36 +114,53 @@ class _Rig:
 
     def gnss(self) -> IdealGnss:
         elapsed_s = self._clock(self._scenario.gnss.rate_hz)[1:]
-        motion = self._trajectory.at(elapsed_s)
-        ecef_m = motion.position_ecef_m(self._antenna_m)
-        rot = rot_ecef_enu(to_geodetic(ecef_m))
-        vel_enu_mps = rotate(rot.mT @ motion.rot_ecef_vehicle, motion.velocity_mps(self._antenna_m))
+        ecef_m, rot, vel_enu_mps = in_blocks(self._antenna, elapsed_s)
         return IdealGnss(
             elapsed_s=elapsed_s, ecef_m=ecef_m, rot_ecef_enu=rot, vel_enu_mps=vel_enu_mps
         )
 
     def wheels(self, wheels: Wheels) -> IdealWheels:
         elapsed_s = self._clock(wheels.rate_hz)[1:]
-        motion = self._trajectory.at(elapsed_s)
         left_m = np.array([0.0, wheels.track_m / 2, 0.0])
-        speeds_mps = np.column_stack([motion.velocity_mps(hub)[:, 0] for hub in (left_m, -left_m)])
+
+        def at_hubs(at_s: Array) -> list[Array]:
+            motion = self._trajectory.at(at_s)
+            return [motion.velocity_mps(hub)[:, 0] for hub in (left_m, -left_m)]
+
+        speeds_mps = np.column_stack(in_blocks(at_hubs, elapsed_s))
         speeds_mps[self._trajectory.route.is_carried(elapsed_s)] = 0.0
         gear = self._trajectory.route.gear(elapsed_s)
         return IdealWheels(elapsed_s=elapsed_s, speeds_mps=speeds_mps, gear=gear)
 
     def imu(self) -> IdealImu:
         edges_s = self._clock(self._scenario.imu.rate_hz)
-        blocks = [
-            self._imu_means(edges_s[first : first + _BLOCK_SAMPLES + 1])
-            for first in range(0, len(edges_s) - 1, _BLOCK_SAMPLES)
-        ]
-        acc_mps2, gyro_radps = rotate(self._rot_vehicle_imu.T, np.concatenate(blocks, axis=1))
+        acc_mps2, gyro_radps, speed_mps = in_blocks(self._imu_samples, edges_s, overlap=1)
         return IdealImu(
             elapsed_s=edges_s[1:],
             acc_flu_mps2=acc_mps2,
             gyro_flu_radps=gyro_radps,
-            speed_mps=self._trajectory.route.profile(edges_s[1:]).speed_mps,
+            speed_mps=speed_mps,
         )
+
+    def _state(self, elapsed_s: Array) -> tuple[Array, Array, Array]:
+        """The antenna's geodetic position and velocity, and the vehicle's roll, pitch and yaw."""
+        motion = self._trajectory.at(elapsed_s)
+        geodetic = to_geodetic(motion.position_ecef_m(self._antenna_m))
+        rot_enu_vehicle = rot_ecef_enu(geodetic).mT @ motion.rot_ecef_vehicle
+        vel_enu_mps = rotate(rot_enu_vehicle, motion.velocity_mps(self._antenna_m))
+        return geodetic, vel_enu_mps, np.column_stack(to_angles(rot_enu_vehicle))
+
+    def _antenna(self, elapsed_s: Array) -> tuple[Array, Array, Array]:
+        """Its position in ECEF, east-north-up there, and its velocity in that frame."""
+        motion = self._trajectory.at(elapsed_s)
+        ecef_m = motion.position_ecef_m(self._antenna_m)
+        rot = rot_ecef_enu(to_geodetic(ecef_m))
+        vel_enu_mps = rotate(rot.mT @ motion.rot_ecef_vehicle, motion.velocity_mps(self._antenna_m))
+        return ecef_m, rot, vel_enu_mps
+
+    def _imu_samples(self, edges_s: Array) -> tuple[Array, Array, Array]:
+        acc_mps2, gyro_radps = rotate(self._rot_vehicle_imu.T, self._imu_means(edges_s))
+        return acc_mps2, gyro_radps, self._trajectory.route.profile(edges_s[1:]).speed_mps
 
     def _imu_means(self, edges_s: Array) -> Array:
         """Mean specific force and angular rate between the edges, in the vehicle's axes.

@@ -42,9 +42,9 @@ MISTAKES = [
     ("start.time_s = 1000.5", "start.time_s: Expected `float` that's a multiple of 1"),
     ("gnss.stretches = [{from_s = 5, to_s = 2}]", "gnss.stretches[0]: to_s must come after"),
     ("route = []", "route: Expected `array` of length >= 1"),
-    ("route = [{duration_s = 1e12}]", "route[0].duration_s: Expected `float` <= 21600"),
-    ("route = [{duration_s = 2e4}, {duration_s = 2e4}]", "40000 s and the limit is 21600 s"),
-    ("route = [{duration_s = 2e3}]\nimu.rate_hz = 2000", "the limit is 3,000,000"),
+    ("route = [{duration_s = 1e12}]", "route[0].duration_s: Expected `float` <= 86400"),
+    ("route = [{duration_s = 5e4}, {duration_s = 4e4}]", "90000 s and the limit is 86400 s"),
+    ("route = [{duration_s = 7e3}]\nimu.rate_hz = 2000", "the limit is 12,000,000"),
     ("route = [{speed_mps = 5}, {speed_mps = -1}]", "route[1]: speed_mps changes sign"),
     ("route = [{speed_mps = 5, park = true}]", "route[0]: park is set while moving"),
     ("route = [{turn_deg = 90}]", "route[0]: turn_deg, grade_pct and bank_deg need motion"),
@@ -63,7 +63,7 @@ MISTAKES = [
     ("faults = [{kind = 'gnss_late', delay_s = nan}]", "faults[0].delay_s: Expected `float` > 0"),
     ("faults = [{kind = 'melt'}]", "faults[0].kind: cannot be 'melt'. Use one of gnss_step, "),
     ("version = 1\n[imu", "not TOML"),
-    ("a = " + "[" * 5000, "not TOML"),
+    ("a = " + "[" * 5000, "nested deeper than the limit"),
     ("#" * 1_000_001, "over the limit of 1,000,000 characters"),
 ]
 
