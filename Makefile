@@ -10,7 +10,7 @@ KERNELS := setup.py $(wildcard cython_ext/*.pyx cython_ext/*.pxd)
 
 .PHONY: demo test lint check-install consistency real-faults detectable pole-study rtk-study \
 	grid-study planner-study campaign campaign-poles campaign-grid campaign-sky thorough \
-	calibration-study wrong-setups bench bench-live clean
+	calibration-study wrong-setups endurance bench bench-live clean
 
 demo: .venv/built
 	$(BIN)/navcore demo --out out/demo
@@ -60,6 +60,9 @@ calibration-study: .venv/built .venv/with-dev
 
 wrong-setups: .venv/built .venv/with-dev
 	$(BIN)/python -m tests.wrong_setups $(DATA)
+
+endurance: .venv/built .venv/with-dev
+	$(BIN)/python -m tests.endurance
 
 campaign: .venv/built
 	$(BIN)/navcore campaign city examples/underpasses.toml --runs 1200 --out out/campaign/$(VERSION)

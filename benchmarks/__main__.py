@@ -7,7 +7,10 @@ from pathlib import Path
 
 from benchmarks import grid, grid_size, ouster, planner, poles, replay, rtk, steps
 
-REPLAYS = (("replay", "fault_free", 500.0), ("replay with the whole bank", "fault_tolerant", 200.0))
+REPLAYS = (
+    ("replay", "fault_free", 1000.0),
+    ("replay with the whole bank", "fault_tolerant", 200.0),
+)
 SCAN_BUDGET_MS = EPOCH_BUDGET_MS = 5.0
 MATCH_BUDGET_MS, PLAN_BUDGET_S, SAME = 20.0, 60.0, 0.9
 
@@ -49,6 +52,21 @@ def report_planner(data: Path) -> Iterator[bool]:
         yield report(f"planning 1 km and 4 km, {sensors}", detail, short_s / long_s, goal)
 
 
+def report_replay(drive: Path) -> Iterator[bool]:
+    for label, level, goal in REPLAYS:
+        speeds = replay.times_real_time(drive, level)
+        detail = f"from {speeds[0]:.0f} to {speeds[-1]:.0f}"
+        yield report(f"{label}, real time", detail, statistics.median(speeds), goal)
+    short, long = replay.short_and_long(drive)
+    detail = f"{long.cpu_s:.1f} against {short.cpu_s:.2f} s"
+    yield report("ten laps, within 11 times the time", detail, 11 * short.cpu_s / long.cpu_s, 1.0)
+    detail, ratio = (
+        f"{long.peak_mb:.0f} against {short.peak_mb:.0f} MB",
+        short.peak_mb / long.peak_mb,
+    )
+    yield report("and 1.5 times the memory", detail, 1.5 * ratio, 1.0)
+
+
 def main() -> int:
     met = []
     ours, *peers = steps.best_us(
@@ -87,10 +105,7 @@ def main() -> int:
 
     if drive.is_dir():
         met += report_planner(drive.parents[1])
-        for label, level, goal in REPLAYS:
-            speeds = replay.times_real_time(drive, level)
-            detail = f"from {speeds[0]:.0f} to {speeds[-1]:.0f}"
-            met.append(report(f"{label}, real time", detail, statistics.median(speeds), goal))
+        met += report_replay(drive)
     else:
         print(f"Planning and replay were not measured: no {drive}. Set NAVCORE_DATA.")
     return 0 if all(met) else 1

@@ -118,7 +118,9 @@ def _from_stored_origin(
     if given:
         advice = "That is not lidar.map_origin: remove the setting, as the map stores its origin"
         for name, value, slack in zip(ORIGIN, given, (1e-7, 1e-7, 1.0), strict=True):
-            rows.require(abs(columns[name] - value) <= slack, name, columns[name], advice)
+            off = columns[name] - value
+            off = (off + 180.0) % 360.0 - 180.0 if name == ORIGIN[1] else off
+            rows.require(abs(off) <= slack, name, columns[name], advice)
     lat, lon = _from_local(rows, columns, np.column_stack([columns[name] for name in ORIGIN]))
     advice = "That is not where east_m and north_m put the pole: correct it, or leave it empty"
     for name, angle, shrink in (("lat_deg", lat, 1.0), ("lon_deg", lon, np.cos(np.radians(lat)))):

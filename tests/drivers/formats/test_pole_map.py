@@ -262,3 +262,8 @@ def test_a_written_map_is_plain_and_reads_back_in_both_formats(read, poles, orig
     for written in (text, geojson_text(poles, origin)):
         assert_holds(read(written), np.reshape(stated, (-1, 4)))
     assert_holds(read(csv_text(poles, None), origin), np.reshape(stated, (-1, 4)))
+
+
+def test_a_stored_origin_is_the_same_a_whole_turn_away(tmp_path):
+    (path := tmp_path / "poles.csv").write_text(f"{STORED}\n0,0,49,180.5,0\n")
+    assert read_pole_map(path, (49.0, -179.5, 0.0)).lon_deg[0] % 360.0 == pytest.approx(180.5)
