@@ -22,6 +22,9 @@ _MESSAGE = re.compile(r"\s*BO_\s+([0-9]{1,10})\s+(\w+)\s*:\s*([0-9]{1,4})")
 _SIGNAL = re.compile(r'\s*SG_\s+(\w+)(?:\s+(\w+))?\s*:([^"]*)(?:"([^"]*))?')
 _NOTE = re.compile(r"\s*(VAL_|SIG_VALTYPE_|SG_MUL_VAL_)\s+([0-9]{1,10})\s+(\w+)(.*)")
 _VALUE_NAME = re.compile(r'(-?[0-9]{1,20})\s*"([^"]*)"')
+_LAYOUT = re.compile(r"([^|]*)\|([^@]*)@[^(]*\(([^,]*),([^)]*)")
+_RANGE = re.compile(r"([0-9]+)\s*-\s*([0-9]+)")
+_MOST_BITS, _LAST_START, _LARGEST_FACTOR, _MOST_PAGES = 64, 511, 1e30, 4096
 _UNSENT_SIGNALS = "VECTOR__INDEPENDENT_SIG_MSG"
 
 
@@ -137,11 +140,13 @@ class Dbc:
             chain.append(switch)
         signals, notes = [], []
         for entry in chain:
+            _check_layout(entry)
             role = entry.multiplexing.removesuffix("M") if entry is wanted else entry.multiplexing
             signals.append(f' SG_ _{entry.name} {role} : {entry.layout} "" X')
             if kind := self._notes.get(("SIG_VALTYPE_", entry.number, entry.name)):
                 notes.append(f"SIG_VALTYPE_ 1 _{entry.name} : {kind.lstrip(': ')};")
             if ranges := self._notes.get(("SG_MUL_VAL_", entry.number, entry.name)):
+                _check_ranges(entry, ranges)
                 notes.append(f"SG_MUL_VAL_ 1 _{entry.name} _{ranges};")
         return "\n".join(['VERSION ""', f"BO_ 1 M: {wanted.length} X", *signals, *notes, ""])
 
@@ -156,6 +161,22 @@ class Dbc:
         if switch is None:
             raise ValueError(f"{entry.name} has no multiplexer")
         return switch
+
+
+def _check_layout(entry: _Entry) -> None:
+    """cantools lists every bit, and keeps a scale that is a whole number as one of any size."""
+    if layout := _LAYOUT.match(entry.layout):  # or else cantools says what is wrong
+        start, bits, *factors = map(float, layout.groups())
+        if not (0 <= start <= _LAST_START and 0 < bits <= _MOST_BITS):
+            raise ValueError(f"{entry.name} needs 1 to {_MOST_BITS} bits that lie within a frame")
+        if not all(abs(factor) <= _LARGEST_FACTOR for factor in factors):
+            raise ValueError(f"the scale or offset of {entry.name} is over {_LARGEST_FACTOR:g}")
+
+
+def _check_ranges(entry: _Entry, ranges: str) -> None:
+    """cantools builds a decoder for each value."""
+    if sum(abs(int(last) - int(first)) + 1 for first, last in _RANGE.findall(ranges)) > _MOST_PAGES:
+        raise ValueError(f"over {_MOST_PAGES} values of its multiplexer select {entry.name}")
 
 
 def _closest(name: str, choices: Iterable[str]) -> str | None:

@@ -10,6 +10,7 @@ from drivers.gnss.system_time import from_gps_week
 from drivers.gps_time import WEEK_S
 from navcore.gnss.ephemeris import KeplerEphemeris
 from navcore.gnss.ephemeris_limits import is_plausible
+from navcore.measurements import MAX_TIME_S
 
 _LAST_PRN = 32  # some publishers list other systems after it, each in a numbering of its own
 _SEM_HEADER = re.compile(r"\s*(\d{1,2})\b.*\n\s*(\d{1,4})[ \t]+(\d{1,6})[ \t]*\n")
@@ -95,6 +96,8 @@ def _number(text: str, line: int) -> float:
 
 
 def _ephemeris(entry: _Entry, near_s: float) -> KeplerEphemeris:
+    if not (0 <= entry.week * WEEK_S < MAX_TIME_S and 0 <= entry.toa_s <= WEEK_S):
+        raise ValueError(f"the record of PRN {entry.prn:g} has no possible week and time")
     week = int(entry.week)
     toe_s = (week * WEEK_S if week >= 1024 else from_gps_week(week, near_s)) + entry.toa_s
     small = ("af0", "af1", "af2", "delta_n", "i_dot", "cuc", "cus", "crc", "crs", "cic", "cis")

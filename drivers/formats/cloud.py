@@ -46,11 +46,12 @@ class Cloud(NamedTuple):
     @classmethod
     def of_fields(cls, columns: Mapping[str, NDArray[Any]]) -> "Cloud":
         """By their names in lower case. A field that is all zeros was not measured."""
-        intensity, stamps = (
-            next((columns[name] for name in names if name in columns and columns[name].any()), None)
-            for names in (_INTENSITIES, _TIMES)
-        )
-        return cls.of(np.column_stack([columns[axis] for axis in "xyz"]), intensity, stamps)
+        with np.errstate(invalid="ignore"):  # a signalling NaN is a NaN like any other
+            intensity, stamps = (
+                next((columns[n] for n in names if n in columns and columns[n].any()), None)
+                for names in (_INTENSITIES, _TIMES)
+            )
+            return cls.of(np.column_stack([columns[axis] for axis in "xyz"]), intensity, stamps)
 
     def at(self, time_s: float) -> LidarScan:
         """Raises ValueError where the points' own times do not fit this one."""

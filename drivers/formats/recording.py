@@ -60,6 +60,15 @@ class _Spool:
         return map(msgspec.json.Decoder(ChunkIndex).decode, self._file)
 
 
+class _LimitedReader(io.BufferedReader):
+    """The library asks for as many bytes as a damaged field states, which may be gigabytes."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        if size is None or not 0 <= size <= MOST_RECORD_BYTES:
+            raise ValueError("a field is longer than any record")
+        return super().read(size)
+
+
 class RecordingWriter:
     """What has been flushed can be read, however the process ends."""
 
@@ -98,7 +107,7 @@ class Recording:
         self.documents: dict[str, str] = {}
         self.faults: list[str] = []  # known once it has been read through
         self._source = Chunks(path)
-        self._file = as_file(self._source.unpacked())
+        self._file = _LimitedReader(as_file(self._source.unpacked()).detach())
         self._records = self._read_records()
         try:
             self._read_head()

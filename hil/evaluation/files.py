@@ -128,6 +128,8 @@ def read_run(folder: Path) -> Run:
     numbers, words = read_columns(path, names, ("status",), FAULT_FREE_COLUMNS)
     columns = as_arrays(numbers)
     status = np.array([word.lower() for word in words["status"]], dtype=object)
+    if status.size > 1 and _is_cut_off(status[-1], [cells[-1] for cells in numbers.values()]):
+        columns, status = {name: cells[:-1] for name, cells in columns.items()}, status[:-1]
     if 0 < (first := summary.untimed_rows) < status.size:
         columns, status = {name: cells[first:] for name, cells in columns.items()}, status[first:]
     in_order = np.diff(columns["time_s"], prepend=-np.inf) > 0.0
@@ -149,6 +151,12 @@ def read_run(folder: Path) -> Run:
         alert=status == Status.ALERT.value,
         **columns,
     )
+
+
+def _is_cut_off(status: str, numbers: list[float]) -> bool:
+    """Such a last row has been given no numbers, or ends within its status."""
+    is_begun = any(whole.startswith(status) and whole != status for whole in Status)
+    return is_begun or bool(np.isnan(numbers).all())
 
 
 def _read_run_summary(folder: Path) -> RunSummary:

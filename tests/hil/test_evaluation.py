@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import InputError
 from hil.evaluation import describe, evaluate, outages
+from hil.evaluation.files import read_run
 from hil.evaluation.text import percent
 from hil.withholding import Withholding
 
@@ -245,3 +246,12 @@ def test_the_evaluation_sees_the_outages_that_the_replay_made(elapsed_s):
 def test_a_rare_exception_is_not_rounded_away():
     shares = [percent(share) for share in (0.0, 1e-5, 0.5, 0.99999, 1.0)]
     assert shares == ["0.0 %", "<0.1 %", "50.0 %", ">99.9 %", "100.0 %"]
+
+
+def test_the_last_solution_is_left_out_wherever_it_is_cut(drive):
+    folder, _ = drive()
+    path = folder / "solution.csv"
+    rows = path.read_text().splitlines()[:30]
+    for size in range(1, len(rows[-1])):
+        path.write_text("\n".join([*rows[:-1], rows[-1][:size]]))
+        assert read_run(folder).time_s.size == 28

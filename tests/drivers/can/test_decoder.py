@@ -373,3 +373,22 @@ def test_j1939_error_codes_are_no_speeds_even_if_the_dbc_has_no_limits(scale):
     (speed,) = decoder.feed(b"".join(pack(EXTENDED | 0x18FEF1FE, data) for data in frames), 0.0)
     assert speed.speed_mps == pytest.approx(250.996 / 3.6, rel=1e-4)
     assert decoder.dropped == {"fault": 3}
+
+
+@pytest.mark.parametrize(
+    ("layout", "cause"),
+    [
+        ("0|16@1+ (1e308,0)", "scale or offset of V"),
+        (f"0|16@1+ (1,-{'9' * 400})", "scale or offset of V"),
+        ("999999|16@1+ (1,0)", "V needs 1 to 64 bits"),
+        ("0|999999999@1+ (1,0)", "V needs 1 to 64 bits"),
+    ],
+)
+def test_a_signal_of_absurd_numbers_is_refused_before_any_frame(layout, cause):
+    with pytest.raises(InputError, match=cause):
+        one_signal(f'{layout} [0|0] "m/s"')
+
+
+def test_a_multiplexers_endless_range_is_refused():
+    with pytest.raises(InputError, match="over 4096 values"):
+        decoder_for(DBC + "SG_MUL_VAL_ 3 PAGED_LEFT PAGE 1-9999999999;", speed="PAGED_LEFT")

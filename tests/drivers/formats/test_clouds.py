@@ -215,3 +215,10 @@ def test_a_folder_needs_scans_of_one_kind(tmp_path):
     (tmp_path / "1.pcd").touch()
     with pytest.raises(InputError, match="both"):
         list_scans(tmp_path)
+
+
+@pytest.mark.parametrize(("field", "kept"), [("x", 1), ("intensity", 2)])
+def test_a_signalling_nan_is_read_like_any_other(field, kept):
+    columns = {name: np.ones(2, "<f4") for name in ("x", "y", "intensity")} | {"z": np.ones(2)}
+    columns[field].view("<u4")[0] = 0x7F800001
+    assert parse_pcd(pcd(list(columns.items()))).intensity.tolist() == [0, 255][-kept:]

@@ -11,6 +11,7 @@ from drivers.errors import InputError
 from drivers.formats.almanac import read_almanac
 from drivers.formats.orbit_files import OrbitFiles
 from hil.simulation.sky.orbits import kepler_states
+from tests.fuzz.targets.rinex import YUMA
 
 CHICAGO, ESBJERG = (41.8781, -87.6298, 180.0), (55.5, 8.5, 0.0)
 STATION = "orbits-2020-06-25/ESBC00DNK_R_20201770000_01D_MN.rnx.gz"
@@ -108,3 +109,12 @@ def test_an_almanac_is_read_however_it_was_saved_and_refused_if_cut(gnss, tmp_pa
 def test_orbits_that_do_not_serve_are_refused(gnss, names, day, cause):
     with pytest.raises(InputError, match=cause):
         sky(OrbitFiles([gnss / name for name in names], day))
+
+
+@pytest.mark.parametrize("health", ["000", "063"])
+@pytest.mark.parametrize(
+    ("old", "new"), [("272", "-1e308"), ("272", "1e308"), ("147456.0", "1e18")]
+)
+def test_an_almanac_of_no_possible_time_is_refused(health, old, new):
+    with pytest.raises(InputError, match="PRN 1 has no possible week and time"):
+        read_almanac(YUMA.replace("000", health).replace(old, new), "yuma.txt", 1.4e9)

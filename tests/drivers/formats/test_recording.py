@@ -105,3 +105,13 @@ def test_memory_does_not_grow_with_the_chunks():
         held_bytes, _ = tracemalloc.get_traced_memory()
         tracemalloc.stop()
     assert held_bytes < 100_000  # their indices would take 800,000
+
+
+def test_a_damaged_length_within_a_record_claims_no_memory(read):
+    at = WHOLE.rindex(b"lz4", 0, SIZES[0]) - 4
+    tracemalloc.start()
+    _, entries, [fault] = read(WHOLE[:at] + b"\0\0\0\x70" + WHOLE[at + 4 :])
+    _, peak_bytes = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert (entries, peak_bytes < 10_000_000) == ([], True)
+    assert "is damaged" in fault

@@ -1,0 +1,37 @@
+"""Configurations, scenarios and lists of faults. The files that they name are not opened."""
+
+import re
+
+from drivers.formats.toml import load_toml
+from hil.faults.files import load_faults
+from hil.simulation.scenario import Scenario
+from navapp.config import config_text, load_config
+from tests.fuzz.harness import Member, sample, saved
+from tests.fuzz.kernels import ROOT
+
+
+def examples(*names):
+    for name in names:
+        yield re.sub(r"(?m)(^| +)#.*", "", (ROOT / "examples" / f"{name}.toml").read_text())
+
+
+def configuration(data, folder):
+    config = load_config(saved(folder / "drive.toml", data))
+    return config.navigator_settings(), config_text(config)
+
+
+def scenario(data, folder):
+    return load_toml(saved(folder / "scenario.toml", data), Scenario)
+
+
+def faults(data, folder):
+    return load_faults(saved(folder / "faults.toml", data))
+
+
+MEMBERS = [
+    Member(
+        configuration, lambda _: [sample("drive.toml"), *examples("vehicle", "colorado-original")]
+    ),
+    Member(scenario, lambda _: [sample("scenario.toml"), *examples("street", "sky", "grid")]),
+    Member(faults, lambda _: [sample("faults.toml")]),
+]
