@@ -9,10 +9,12 @@ class MotionLog:
     `lag` before it. `is_swapped` chooses the course with latitude and longitude exchanged.
     """
 
-    def __init__(self, rot_vehicle_imu: Rotation) -> None: ...
+    def __init__(self, rot_vehicle_imu: Rotation, reach_m: float) -> None:
+        """`reach_m` is how far the IMU and the antenna may be from the rear axle."""
+
     @property
     def latest(self) -> int:
-        """The course's latest step."""
+        """The course's latest step, plus a constant. It is 0 before the first."""
 
     def add_imu(self, step: int, acc_mps2: Vector, gyro_radps: Vector) -> None:
         """The means over the step."""
@@ -33,7 +35,7 @@ class MotionLog:
         """The acceleration is along and to the left of the velocity.
 
         A stretch is driven in one gear, and a fit takes the likelier. The cost, a log-likelihood,
-        is that of the stretch's latest step. It is negative if reverse is expected.
+        is that of the stretch's latest step.
         """
 
     def imu_fit(
@@ -47,7 +49,7 @@ class MotionLog:
     ) -> tuple[float, int, int, float]:
         """With the samples so turned and scaled: the log-likelihood over that of an IMU that feels
         nothing, how many turns and changes of force the course clearly shows, how many of those
-        the IMU misses, and the sum of all squared misses in sigmas, each capped."""
+        the IMU misses, and the mean of all squared misses in sigmas, each capped."""
 
     def wheel_fit(
         self, wheel_scale: float, lag: int, is_swapped: bool

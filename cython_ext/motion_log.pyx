@@ -12,6 +12,8 @@ from cython_ext.vector cimport (
 
 cdef enum:
     CAPACITY = 512
+    LAST = CAPACITY - 1  # a mask, since that is a power of two
+    ORIGIN = 1024  # added to the steps, so that none that a fit asks for is an empty slot's 0
     WINDOW = 240  # of the course's steps, that a fit looks back over
     SPAN = 3  # steps, over which a change of force is taken
 
@@ -67,18 +69,18 @@ cdef class MotionLog:
     cdef Wheel[CAPACITY] wheels
     cdef Pair[WINDOW] pairs  # scratch
     cdef Mat mount
+    cdef double reach_m
     cdef readonly int64_t latest
 
-    def __init__(self, rot_vehicle_imu):
-        self.mount = matrix(rot_vehicle_imu)
+    def __init__(self, rot_vehicle_imu, double reach_m):
+        self.mount, self.reach_m = matrix(rot_vehicle_imu), reach_m
 
     def add_imu(self, int64_t step, acc_mps2, gyro_radps):
-        if step < CAPACITY:
-            return
-        cdef Inertial* now = &self.means[step % CAPACITY]
-        cdef Inertial* middle = &self.means[(step - 1) % CAPACITY]
-        cdef Inertial* first = &self.means[(step - 2) % CAPACITY]
-        cdef Inertial* out = &self.smoothed[(step - 1) % CAPACITY]
+        step += ORIGIN
+        cdef Inertial* now = &self.means[step & LAST]
+        cdef Inertial* middle = &self.means[(step - 1) & LAST]
+        cdef Inertial* first = &self.means[(step - 2) & LAST]
+        cdef Inertial* out = &self.smoothed[(step - 1) & LAST]
         now.step, now.acc, now.gyro = step, from_python(acc_mps2), from_python(gyro_radps)
         if middle.step == step - 1 and first.step == step - 2:
             # As the difference of the velocities a step before and after smooths the course.
@@ -87,31 +89,32 @@ cdef class MotionLog:
             out.gyro = scale(add_scaled(add(first.gyro, now.gyro), middle.gyro, 2.0), 0.25)
 
     def add_wheels(self, int64_t step, double speed_mps):
-        if step >= CAPACITY:
-            self.wheels[step % CAPACITY] = Wheel(step, speed_mps)
+        step += ORIGIN
+        cdef Wheel* out = &self.wheels[step & LAST]
+        out.step, out.speed = step, speed_mps
 
     def add_course(
         self, int64_t step, bint is_swapped, int64_t stretch, double reversing_cost,
         double speed_mps, double speed_sigma_mps, double turn_radps, double turn_sigma_radps,
         acc_mps2,
     ):
-        if step >= 2 * CAPACITY:
-            self.latest = step
-            self.courses[is_swapped][step % CAPACITY] = Course(
-                step, stretch, reversing_cost, speed_mps, speed_sigma_mps, turn_radps,
-                turn_sigma_radps, from_python(acc_mps2),
-            )
+        step += ORIGIN
+        cdef Course* out = &self.courses[is_swapped][step & LAST]
+        out.step, out.stretch, out.reversing_cost = step, stretch, reversing_cost
+        out.speed, out.speed_sigma = speed_mps, speed_sigma_mps
+        out.turn, out.turn_sigma, out.acc = turn_radps, turn_sigma_radps, from_python(acc_mps2)
+        self.latest = step
 
     cdef const Course* course(self, bint is_swapped, int64_t step) noexcept nogil:
-        cdef const Course* found = &self.courses[is_swapped][step & (CAPACITY - 1)]
+        cdef const Course* found = &self.courses[is_swapped][step & LAST]
         return found if found.step == step and step > 0 else NULL
 
     cdef const Inertial* inertial(self, int64_t step) noexcept nogil:
-        cdef const Inertial* found = &self.smoothed[step & (CAPACITY - 1)]
+        cdef const Inertial* found = &self.smoothed[step & LAST]
         return found if found.step == step else NULL
 
     cdef const Wheel* wheel(self, int64_t step) noexcept nogil:
-        cdef const Wheel* found = &self.wheels[step & (CAPACITY - 1)]
+        cdef const Wheel* found = &self.wheels[step & LAST]
         return found if found.step == step else NULL
 
     def imu_fit(
@@ -136,7 +139,7 @@ cdef class MotionLog:
                     shown += 1
                     missed += fabs(miss) > MISSED_SHARE * fabs(pair.shown[axis])
             gain += cost(ratio)
-        return gain, shown, missed, misfit
+        return gain, shown, missed, misfit / max(3 * count, 1)
 
     cdef int pair(
         self, Mat acc, Mat gyro, double acc_scale, double gyro_scale, int lag, bint is_swapped
@@ -147,7 +150,7 @@ cdef class MotionLog:
         cdef KnownCourse now, then
         cdef KnownInertial first, second, third, last
         cdef Vec half_turn, force, before, felt, shown, turned
-        cdef double variance
+        cdef double variance, swing
         cdef Pair* out
         for step in range(self.latest, self.latest - WINDOW, -1):
             now, then = self.course(is_swapped, step), self.course(is_swapped, step - SPAN)
@@ -162,7 +165,10 @@ cdef class MotionLog:
             force, before = apply(acc, last.acc), apply(acc, first.acc)
             felt = scale(add(sub(force, before), cross(half_turn, add(force, before))), acc_scale)
             shown, turned = sub(now.acc, then.acc), cross(half_turn, add(now.acc, then.acc))
+            # Off the rear axle, a turn adds forces that the course does not account for.
+            swing = fmax(now.turn**2, then.turn**2) + fabs(now.turn - then.turn) / (SPAN * STEP)
             variance = 2.0 * (now.speed_sigma**2 + then.speed_sigma**2) + FORCE_MPS2**2
+            variance += (self.reach_m * swing) ** 2
             out = &self.pairs[count]
             count += 1
             out.stretch, out.reversing_cost = now.stretch, now.reversing_cost
@@ -175,7 +181,7 @@ cdef class MotionLog:
         return count
 
     def wheel_fit(self, double wheel_scale, int lag, bint is_swapped):
-        cdef double gain = 0.0, sigma, speed, miss
+        cdef double gain = 0.0, sigma, speed, miss, bare
         cdef int shown = 0, missed = 0, changes = 0
         cdef int64_t step
         cdef const Course* course
@@ -191,9 +197,10 @@ cdef class MotionLog:
                 + (WHEEL_DELAY_S * course.acc.x) ** 2
                 + course.speed_sigma**2
             )
+            bare = fmin(course.speed, WHEEL_MISSED_SIGMAS * sigma)
+            gain += cost(spread(bare, sigma) / spread(miss, sigma))
             if fmax(speed, course.speed) > WHEEL_MISSED_SIGMAS * sigma:
                 shown += 1
-                gain += cost(spread(WHEEL_MISSED_SIGMAS, 1.0) / spread(miss, sigma))
                 missed += miss > WHEEL_MISSED_SIGMAS * sigma
                 changes += miss < sigma and (
                     fabs(course.acc.x) > CHANGING_MPS2 + SHOWN_SIGMAS * course.speed_sigma
@@ -228,7 +235,7 @@ cdef double choose_gears(Pair* pairs, int count) noexcept nogil:
                 backward *= spread(pair.felt[axis] + pair.shown[axis], pair.sigma[axis])
             lead += cost(backward / forward)
         gear = 1 if lead >= 0.0 else -1
-        total += fmax(-gear * pairs[first].reversing_cost, 0.0)
+        total += pairs[first].reversing_cost * (gear < 0)
         for i in range(first, stop):
             for axis in range(2):
                 pairs[i].shown[axis] *= gear

@@ -5,7 +5,7 @@ from itertools import chain
 from math import hypot, inf
 
 from drivers.errors import InputError
-from drivers.formats.drive import SensorFile
+from drivers.formats.sensor_file import SensorFile
 from navapp.config import Config
 from navapp.files import open_gnss, open_imu, open_lidar, open_wheels
 from navcore.diagnosis.gravity import units_of

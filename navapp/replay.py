@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from hil.faults import Fault
     from hil.faults.files import Injection
 
+SLOWEST_IMU_S = 0.12  # a longer period is a gap
 BATCH, BATCH_WITH_SCANS = 1000, 20  # a scan takes megabytes
 
 
@@ -100,15 +101,27 @@ def replay(
     faults = [f"{f.path}, {f.first_fault}. Such rows were dropped" for f in files if f.first_fault]
     if isinstance(files[1], RawFile):
         faults += files[1].session.notices
+    faults += getattr(files[1], "notices", ())  # a bag's, whose reader is slow to import
+    faults += _slow_imu(config, summary)
     if config.lidar and not summary.diagnosis:
         faults += _unused_maps(config.lidar, summary)
     if injection:
         faults += injection.warnings(acted)
-    return Replayed(summary, faults + diagnosed(summary))
+    return Replayed(summary, list(dict.fromkeys(faults + diagnosed(summary))))
 
 
 def diagnosed(summary: Summary) -> list[str]:
     return [finding.message for finding in summary.diagnosis]
+
+
+def _slow_imu(config: Config, summary: Summary) -> Iterator[str]:
+    samples = summary.sources["imu"].used
+    period_s = summary.duration_s / max(samples, 1)
+    if summary.imu_gaps < 0.1 * samples and config.imu.stale_after_s < period_s < SLOWEST_IMU_S:
+        yield (
+            f"the IMU's samples come every {period_s:.2f} s, so it counts as lost between them. "
+            f"Set imu.stale_after_s = {1.5 * period_s:.2f}"
+        )
 
 
 def _unused_maps(lidar: LidarConfig, summary: Summary) -> Iterator[str]:

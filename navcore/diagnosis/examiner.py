@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.motion_log import STEP_S, MotionLog
 from navcore import rotations
-from navcore.aiding.aid import NEVER_US
+from navcore.aiding.aid import NEVER_US, SECOND_US
 from navcore.diagnosis import findings
 from navcore.diagnosis.bulletin import Bulletin
 from navcore.diagnosis.course import LONGEST_S, SHORTEST_S, Course
@@ -26,6 +26,8 @@ PATIENCE_STEPS = 360
 # In steps: how often a long contradiction is looked at again.
 EAGER_STEPS, SETTLED_EVERY = 160, 20
 SAME_LAG_S = 1.5
+DOUBT_S = 60.0  # that a doubt lasts without the fixes that could settle it
+UNSTATED_REACH_M = 1.0  # from the rear axle to the IMU or the antenna
 _RETIRED_US = -NEVER_US
 
 
@@ -36,12 +38,13 @@ class Examiner:
         vehicle = settings.vehicle
         angles_deg = (vehicle.mount_roll_deg, -vehicle.mount_pitch_deg, vehicle.mount_yaw_deg)
         mount = rotations.from_angles(*map(math.radians, angles_deg))
-        reach_m = 1.0 + math.dist(settings.gnss.lever_arm_m[:2], vehicle.rear_axle_m[:2])
+        arms_m = (settings.gnss.lever_arm_m, vehicle.rear_axle_m)
+        reach_m = UNSTATED_REACH_M + max(math.hypot(*arm_m[:2]) for arm_m in arms_m)
         self.due_us = NEVER_US
         self.wanted = {"gnss", "wheels"}
         self.bulletin = Bulletin()
         self._axes, self._wheel_scale = axes.upper(), settings.wheels.scale
-        self._log = log = MotionLog(mount)
+        self._log = log = MotionLog(mount, reach_m)
         self._means = ImuMeans(imu)
         self._course, self._swapped = Course(log, False, reach_m), Course(log, True, reach_m)
         self._gravity, self._swap = GravityCheck(mount), SwapCheck()
@@ -84,7 +87,7 @@ class Examiner:
             self._search = self._searching()
         if next(self._search, True):
             self._search = None
-            self.bulletin.update(self._findings(), tick_us)
+            self.bulletin.update(self._findings(tick_us), tick_us)
             self.due_us = NEVER_US if self._fixes else self._means.due_us(tick_us)
             self._retire()
 
@@ -138,14 +141,14 @@ class Examiner:
             self.wanted.discard("gnss")
             self.due_us = _RETIRED_US
 
-    def _findings(self) -> list[Finding]:
+    def _findings(self, tick_us: int) -> list[Finding]:
         gravity, inertial, wheels = self._gravity, self._inertial, self._wheels
-        found = [gravity.finding]
+        found, moving_s = [gravity.finding], self._moving_steps * STEP_S
         axes = gravity.up != "U" and findings.upside(self._axes, gravity.up, gravity.tilt_rad)
         swap, lags_s = self._swap.finding, {}
         if explained := inertial.explanation:
             set_up = explained.set_up
-            evidence = f"mending that takes away {100 * explained.mended_share:.0f} % of the misfit"
+            evidence = findings.mended(explained.mended_share, moving_s)
             if set_up.gyro_scale != 1.0:
                 found.append(findings.gyro_units(set_up.gyro_scale, inertial.fastest_radps))
             if set_up.mounting != Mounting() and (explained.is_mounting_sure or not axes):
@@ -167,9 +170,7 @@ class Examiner:
         else:
             found += [findings.time_offset((source,), lag_s) for source, lag_s in lags_s.items()]
         doubts = (("imu", inertial.is_doubted), ("wheels", wheels.is_doubted))
-        moving_s = self._moving_steps * STEP_S
         named = [finding for finding in (*found, axes, swap) if finding]
-        return (
-            named
-            or [findings.unexplained(s, moving_s) for s, is_doubted in doubts if is_doubted][:1]
-        )
+        if named or not self._fix or tick_us / SECOND_US > self._fix.time_s + DOUBT_S:
+            return named
+        return [findings.unexplained(s, moving_s) for s, is_doubted in doubts if is_doubted][:1]

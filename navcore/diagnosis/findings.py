@@ -6,6 +6,7 @@ from navcore.diagnosis.mountings import SAME, WORDS, Mounting, sensor_axis
 from navcore.summary import Cause, Finding
 
 WEIGHTLESS_MPS2 = 0.7
+LEAST_MENDED = 0.02
 UNIT_FACTOR = 1.2  # how near a measured scale must be to a unit's
 _SPEED_UNITS = {"km/h": 3.6, "mph": 1.0 / 0.44704}
 _TIME_SCALES = {18: "GPS time and UTC", 19: "TAI and GPS time", 37: "TAI and UTC"}
@@ -19,6 +20,13 @@ def finding(cause: Cause, source: str, words: str, remedy: str) -> Finding:
 
 def _is_near(factor: float, unit: float) -> bool:
     return unit / UNIT_FACTOR < factor < unit * UNIT_FACTOR
+
+
+def mended(share: float, moving_s: float) -> str:
+    """An IMU that faces backward fits as well as a right one, but only by reversing."""
+    if share < LEAST_MENDED:
+        return f"only so do {moving_s:.0f} s of driving fit without unlikely reversing"
+    return f"mending that takes away {100 * share:.0f} % of the misfit"
 
 
 def acc_units(size_mps2: float) -> Finding:

@@ -18,11 +18,15 @@ class Fit(NamedTuple):
     score: float  # a log-likelihood, less the cost of the mistakes that it assumes
     shown: int  # comparisons in which there was clearly something to see
     missed: int
-    misfit: float = 0.0  # a sum of squares
+    misfit: float = 0.0  # the mean squared miss, in sigmas
 
     @property
     def is_good(self) -> bool:
-        return self.shown >= LEAST_SHOWN and self.missed <= GOOD_SHARE * self.shown
+        return self.shown >= LEAST_SHOWN and not self.misses_many
+
+    @property
+    def misses_many(self) -> bool:
+        return self.missed > GOOD_SHARE * self.shown
 
     @property
     def is_bad(self) -> bool:

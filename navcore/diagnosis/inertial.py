@@ -16,7 +16,7 @@ MISTAKE_COST, LAG_COST = 6.0, 10.0
 DEGREE = math.radians(1.0)
 LEAST_DEGREES = 0.5  # a second: slower rates are no sign of degrees
 FASTEST_RADPS = 1.5  # of a car
-LEAST_TO_NAME = 10.0
+LEAST_TO_NAME, MOST_MISFIT = 15.0, 1.2
 FITS_A_TICK = 64
 MOST_CLIMBS = 4
 
@@ -93,15 +93,19 @@ class InertialCheck:
             likely = (s for r, s in zip(self.rivals, scores, strict=True) if self._is_likely(r))
             lead = configured.score - max(likely, default=-math.inf)
             if self.explanation:
-                held = self._fit(self.explanation.set_up).score + MARGIN
-                lead = min(lead, configured.score - held)
-            if lead > (MARGIN if self.is_doubted else 0.0) and not configured.is_bad:
+                lead = min(lead, configured.score - self._gain(self.explanation.set_up))
+            is_bad = configured.is_bad and configured.score < LEAST_TO_NAME  # or the fixes are
+            is_odd = is_bad or configured.score < -DECISIVE
+            is_suspect = self.is_doubted or self.explanation
+            is_cleared = lead > MARGIN and not configured.misses_many if is_suspect else lead > 0.0
+            if is_cleared and not is_odd:
                 self._agree(configured, scores)
                 return
-            if (configured.is_bad and not self.has_agreed) or (lead < 0.0 and configured.shown):
+            if (is_bad and not self.has_agreed) or (lead < 0.0 and configured.shown):
                 self.is_doubted = True
-        if self.is_doubted or self.explanation or self._gravity.up != "U":
-            yield from self._explain()
+            if not (self.is_doubted or self.explanation) and (self.has_agreed or not is_odd):
+                return
+        yield from self._explain()
 
     def _is_likely(self, rival: Change) -> bool:
         return rival[1] != DEGREE or self.fastest_radps >= LEAST_DEGREES
@@ -162,8 +166,13 @@ class InertialCheck:
     def _conclude(self, best: SetUp, plain: SetUp, others: list[SetUp]) -> Iterator[None]:
         """Name nothing unless every part of it is needed."""
         fit = self._fit(best)
-        if best == CONFIGURED or not fit.is_good or fit.score < LEAST_TO_NAME:
+        is_close = fit.is_good and fit.score >= LEAST_TO_NAME and fit.misfit < MOST_MISFIT
+        if best == CONFIGURED or not is_close:
             return
+        held = self.explanation
+        is_another = held and held.set_up._replace(lag=best.lag) != best
+        if held and is_another and self._gain(best) < self._gain(held.set_up) + MARGIN:
+            return  # on a dull stretch the simpler set-up scores better, and proves nothing
         undone = map(best.changed, zip(SetUp._fields, plain, strict=True))
         others += [set_up for set_up in undone if set_up != best]
         if best.is_swapped != (best.mounting != plain.mounting) and self.may_be_swapped:
@@ -174,7 +183,7 @@ class InertialCheck:
             return
         rivals = [best._replace(mounting=m) for m in self._mountings() if m != best.mounting]
         is_sure = max((yield from self._scores(rivals)), default=-math.inf) < fit.score - MARGIN
-        if (held := self.explanation) and held.set_up.mounting == best.mounting:
+        if held and held.set_up.mounting == best.mounting:
             is_sure |= held.is_mounting_sure
         lag_s = fine_lag_s(best.lag, lambda lag: self._fit(best._replace(lag=lag)).score)
         unmended = self._fit(CONFIGURED._replace(lag=best.lag, gyro_scale=best.gyro_scale))
@@ -193,6 +202,9 @@ class InertialCheck:
                 self._fits = 0
                 yield
         return scores
+
+    def _gain(self, set_up: SetUp) -> float:
+        return self._fit(set_up).score + set_up.cost
 
     def _fit(self, set_up: SetUp) -> Fit:
         mounting, gyro_scale, lag, is_swapped = set_up

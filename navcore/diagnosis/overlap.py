@@ -33,6 +33,8 @@ def no_overlap(odd: Span, other: Span) -> Finding:
     why, add_s = _explained(odd, other)
     words = f"the streams do not overlap in time: {odd}, and {other}. {why}"
     remedy = f"Add {add_s:.0f} to {odd.source}.time_offset_s"
+    if add_s == LEAP_S - UNIX_S:
+        remedy += f', or for a table set {odd.source}.time.format = "unix"'
     return finding(Cause.NO_OVERLAP, odd.source, words, remedy)
 
 

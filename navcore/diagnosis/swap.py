@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from navcore.diagnosis import findings
-from navcore.diagnosis.course import LONGEST_S, travel_mps
+from navcore.diagnosis.course import LONGEST_S, mirrored, stated_mps, travel_mps
 from navcore.measurements import GnssFix
 from navcore.summary import Finding
 
@@ -25,7 +25,7 @@ class SwapCheck:
 
     def __init__(self) -> None:
         self.finding: Finding | None = None
-        self._votes = 0
+        self._votes = self._impossible = 0
 
     @property
     def has_passed(self) -> bool:
@@ -33,19 +33,24 @@ class SwapCheck:
 
     def refuse(self, fix: GnssFix) -> None:
         if finding := impossible_latitude(fix):
+            self._impossible += 1
             self._vote(finding)
 
     def take(self, before: GnssFix, fix: GnssFix) -> None:
+        if self.has_passed:
+            return
+        if self._impossible:  # they were glitches
+            self.finding, self._votes, self._impossible = None, 0, 0
         if abs(fix.lon_deg) > FARTHEST_LATITUDE_DEG:
             self._vote(None)
-        elif before.vel_enu_mps and fix.vel_enu_mps and fix.time_s - before.time_s <= LONGEST_S:
-            stated = (complex(*before.vel_enu_mps[:2]) + complex(*fix.vel_enu_mps[:2])) / 2.0
-            if abs(stated) > LEAST_MPS:
+        elif fix.time_s - before.time_s <= LONGEST_S:
+            stated = stated_mps(before, fix)
+            if stated and abs(stated) > LEAST_MPS:
                 self._compare(stated, travel_mps(before, fix, False), travel_mps(before, fix, True))
 
     def _compare(self, stated: complex, straight: complex, swapped: complex) -> None:
         miss_mps, swapped_mps = abs(straight - stated), abs(swapped - stated)
-        mirrored_mps = abs(straight - complex(stated.imag, stated.real))
+        mirrored_mps = abs(straight - mirrored(stated))
         if miss_mps > CLEAR_MPS + BETTER * swapped_mps and swapped_mps <= mirrored_mps + CLEAR_MPS:
             evidence = f"the fixes move {miss_mps:.1f} m/s against their own velocity"
             self._vote(self.finding or findings.swapped(evidence))

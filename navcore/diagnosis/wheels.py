@@ -78,6 +78,7 @@ class WheelCheck:
         """Yields when it has done a tick's share of the work."""
         configured, *scaled = self._readings(0, is_swapped)
         if not configured.fit.shown:
+            self.is_doubted = False
             return
         late = [self._read(1.0, lag, is_swapped) for lag in (-LEAST_LAG, LEAST_LAG)]
         distance_m = self._log.distances_m(0, is_swapped)[1]
