@@ -25,12 +25,12 @@ from navcore.calibration.lidar.trajectory import Trajectory
 from navcore.calibration.quantities import Quantity
 from navcore.calibration.series import LEAST_OVERLAP_S, Floats
 from navcore.measurements import LidarScan, PoleDetections
-from navcore.settings import LidarSettings, Settings
+from navcore.settings import MOST_DELAY_S, LidarSettings, Settings
 
-# With a larger sigma, the drive does not show it.
-SHOWN = np.array((0.1, 0.25, 0.25, 0.0, *np.radians((2.0, 2.0, 5.0))))
+# With a larger sigma, the drive does not show it. No filter can doubt a clock by more.
+SHOWN = np.array((MOST_DELAY_S, 0.25, 0.25, 0.0, *np.radians((2.0, 2.0, 5.0))))
 LASTING = np.array((0.001, 0.01, 0.01, 0.0, *np.radians([0.03] * 3)))  # however long the drive
-LEAST_SHARE, MOST_SCATTER_M = 0.1, 0.3
+LEAST_SHARE, MOST_SCATTER_M, MATCHED_S = 0.1, 0.3, 0.1
 MIRRORED_GAIN, MIRRORED_SHARE = 1.05, 0.3
 
 PASS = "drive past a dozen poles or trunks with RTK fixes"
@@ -89,7 +89,7 @@ def locate(seen: Sightings, trajectory: Trajectory, lidar: LidarSettings) -> Fit
     fitted = fit(seen, trajectory, first) if rough.share >= LEAST_SHARE else None
     if not fitted or fitted.scatter_m > MOST_SCATTER_M:
         raise UnshownError(f"too few of its poles stand still at any offset {WITHIN}")
-    if fitted.sigma[OFFSET] > SHOWN[OFFSET]:
+    if fitted.sigma[OFFSET] > MATCHED_S:
         raise UnshownError(f"{WITHIN}, its poles match only steady driving", BRAKE)
     return fitted
 

@@ -1,14 +1,13 @@
 import math
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
 from msgspec.structs import replace
 from scipy.spatial.transform import Rotation
 
-from hil.simulation import load_scenario, simulate
-from hil.simulation.scenario import Leg
+from hil.simulation import simulate
+from hil.simulation.street.tables import Lidar
 from navcore.calibration.calibrator import calibrate
 from navcore.calibration.drive import Drive
 from navcore.calibration.lidar import calibrate_lidar, sightings
@@ -20,16 +19,14 @@ from navcore.calibration.lidar.verdicts import BRAKE, MEASURE, PASS, TURN, locat
 from navcore.measurements import Detection, Fix, LidarScan, PoleDetections
 from navcore.navigator import Navigator
 from navcore.settings import LidarSettings
+from tests.lidar_setups import STRAIGHT, STREET, cluttered, early
 
-STREET = load_scenario(str(Path(__file__).parents[3] / "examples" / "street.toml"))
-SPEEDS = ((5, 8), (8, 8), (5, 13), (6, 13), (5, 4), (6, 4), (6, 12), (9, 12), (5, 6))
-STRAIGHT = (STREET.route[0], *(Leg(duration_s=s, speed_mps=mps) for s, mps in SPEEDS))
 ARM_M = (1.4, -0.7, 1.15)
 GIVEN = LidarSettings(lever_arm_m=(0.0, 0.0, ARM_M[2]))
 
 
 def driven(mount_deg=(0.0, 0.0, 0.0), route=STREET.route, outages=()):
-    lidar = type(STREET.lidar)(lever_arm_m=ARM_M, mount_deg=mount_deg)
+    lidar = Lidar(lever_arm_m=ARM_M, mount_deg=mount_deg)
     gnss = replace(STREET.gnss, stretches=outages)
     return simulate(replace(STREET, route=route, lidar=lidar, gnss=gnss), 1)
 
@@ -44,22 +41,6 @@ def calibrated(route):
 def outcome(measurements, route=STREET.route, offset_s=0.0):
     findings, warnings = calibrate_lidar(*calibrated(route), offset_s, iter(measurements))
     return {each.key.removeprefix("lidar."): each for each in findings}, warnings
-
-
-def early(measurements, by_s):
-    return (replace(each, time_s=each.time_s - by_s) for each in measurements)
-
-
-def cluttered(detections):
-    """Three in ten are missed. There are strays, and things that move."""
-    rng, movers = np.random.default_rng(0), []
-    for each in detections:
-        movers = [(at_m + step_m, step_m, left - 1) for at_m, step_m, left in movers if left]
-        if rng.random() < 0.06:
-            movers.append((rng.uniform(-15, 15, 2), rng.normal(0.0, 0.4, 2), 40))
-        others_m = [*rng.uniform(-20, 20, (rng.poisson(1.5), 2)), *(m[0] for m in movers)]
-        poles = [pole for pole in each.poles if rng.random() < 0.7]
-        yield replace(each, poles=(*poles, *(Detection(*at_m) for at_m in others_m)))
 
 
 def assert_finds(estimate, truth, most_sigma):
