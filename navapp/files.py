@@ -1,15 +1,20 @@
 """Opens each source's file with the reader for its format."""
 
 from pathlib import Path
+from typing import TypeAlias
 
 from drivers.errors import InputError
 from drivers.formats.bags.detection import is_bag
-from drivers.formats.drive import GnssFile, ImuFile, SensorFile, WheelFile
+from drivers.formats.drive import GnssFile, ImuFile, WheelFile
 from drivers.formats.mapping import Mapping
-from drivers.formats.oxts import is_oxts
+from drivers.formats.oxts_frames import is_oxts
 from drivers.formats.pos.detection import is_pos
+from drivers.formats.pos.settings import PosSettings
 from drivers.formats.raw_file import RawFile
+from drivers.formats.sensor_file import SensorFile
 from navapp.config import Config, GnssConfig, ImuConfig, LidarConfig, WheelConfig, reading_keys
+
+_Source: TypeAlias = ImuConfig | GnssConfig | WheelConfig | LidarConfig
 
 _SECTIONS = {ImuConfig: "imu", GnssConfig: "gnss", WheelConfig: "wheels", LidarConfig: "lidar"}
 _TABLE_KEYS = ("columns", "units", "time", "fix")
@@ -32,6 +37,9 @@ def open_lidar(lidar: LidarConfig) -> SensorFile:
     if is_bag(path := Path(str(lidar.file))):
         from drivers.formats.bags import BagScans
 
+        is_set = {"times": lidar.times, "metadata": lidar.metadata}
+        is_set["time_base"] = None if lidar.time_base == "internal" else lidar.time_base
+        _refuse_idle(lidar, "a bag", [key for key, value in is_set.items() if value])
         return BagScans(path, lidar.time_offset_s, lidar.bag)
     from drivers.formats.scans import open_scans
 
@@ -82,7 +90,7 @@ def open_gnss(gnss: GnssConfig) -> SensorFile:
         from drivers.formats.pos.reader import PosFile
 
         _takes_only(gnss, "an RTKLIB solution", "pos")
-        return PosFile(path, gnss.time_offset_s, gnss.pos)
+        return PosFile(path, gnss.time_offset_s, gnss.pos or PosSettings())
     try:
         file = GnssFile(path, gnss.time_offset_s, _mapping(gnss), gnss.fix)
     except InputError:
@@ -120,9 +128,11 @@ def _mapping(source: ImuConfig | GnssConfig | WheelConfig) -> Mapping:
     return Mapping(source.columns, source.units, source.time)
 
 
-def _takes_only(
-    source: ImuConfig | GnssConfig | WheelConfig | LidarConfig, kind: str, *keys: str
-) -> None:
-    if idle := [key for key in reading_keys(source) if key not in keys]:
+def _takes_only(source: _Source, kind: str, *keys: str) -> None:
+    _refuse_idle(source, kind, [key for key in reading_keys(source) if key not in keys])
+
+
+def _refuse_idle(source: _Source, kind: str, idle: list[str]) -> None:
+    if idle:
         key = f"{_SECTIONS[type(source)]}.{idle[0]}"
         raise InputError(f"{source.file}: is {kind}, so {key} does not apply. Remove that key.")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import msgspec
 
 from drivers.errors import InputError
-from drivers.formats.drive import SensorFile, in_arrival_order
+from drivers.formats.drive import in_arrival_order
 from drivers.formats.raw_file import RawFile
 from drivers.formats.results import (
     REPORT_FILE,
@@ -18,6 +18,7 @@ from drivers.formats.results import (
     ResultsWriter,
     write_summary,
 )
+from drivers.formats.sensor_file import SensorFile
 from drivers.formats.staging import staged
 from hil.withholding import Withholding
 from navapp.config import Config, LidarConfig, config_text

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Container, Sequence
+from enum import Enum, auto
 from functools import cached_property
 from itertools import chain
 from typing import TypeVar
@@ -13,9 +14,9 @@ from drivers.formats.layout import SPACES, Key, Layout, is_comment, is_row, spli
 
 T = TypeVar("T")
 
-FORMATTED = "a spreadsheet's number format"
-_HAS_GROUPS = f"it seems to have a thousands separator, from {FORMATTED}"
-_HAS_ODD_SIGN = f"it seems to be negative, in {FORMATTED}"
+_FORMATTED = "a spreadsheet's number format"
+_HAS_GROUPS = f"it seems to have a thousands separator, from {_FORMATTED}"
+_HAS_ODD_SIGN = f"it seems to be negative, in {_FORMATTED}"
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?\d*,\d+([eE][-+]?\d+)?\s*[NSEWnsew]?\s*")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'\u2019\s]\d{3})+([.,]\d+)?")
@@ -24,14 +25,29 @@ _MAYBE_GROUPED = r"[-+]?[1-9]\d{{0,2}}[{0}]\d{{3}}"
 _SURELY_DECIMAL = rf"(?m)^ *(?!{_MAYBE_GROUPED} *$)[-+]?\d+[{{0}}]\d+ *$"
 
 
+class Cause(Enum):
+    """Of a fault, as far as the remedy depends on it."""
+
+    CELL = auto()
+    FORMATTED = auto()
+    FIX_CODE = auto()
+    WIDTH = auto()
+    CUT_ROW = auto()
+    CUT_GZIP = auto()
+
+
 class CellError(ValueError):
     """From a conversion that can say what is wrong with the cell."""
+
+    def __init__(self, why: str, cause: Cause = Cause.CELL) -> None:
+        super().__init__(why)
+        self.why, self.cause = why, cause
 
 
 class Block:
     def __init__(
         self,
-        names: Sequence[str],
+        index: Callable[[Key], int | None],
         layout: Layout,
         text: str,
         first_line: int,
@@ -39,9 +55,10 @@ class Block:
     ) -> None:
         """Each line of `text` ends in a line feed. `is_repeat` knows the lines above the rows."""
         self.faults: dict[int, str] = {}  # by row, the first reason that it cannot be read
+        self.causes: dict[int, Cause] = {}  # of those
         self.lines: Sequence[int] = range(first_line, first_line + count_lines(text))
         self.cut_at = math.inf  # the last row's cells from this one on are not to be trusted
-        self._names, self._layout, self._first_line = names, layout, first_line
+        self._index_of, self._layout, self._first_line = index, layout, first_line
         self._text = text = text.replace("\N{MINUS SIGN}", "-")
         self._separator = separator = layout.separator
         if separator == SPACES and '"' not in text:
@@ -86,7 +103,7 @@ class Block:
             # Between spaces, nothing shows which cell is the empty one.
             is_short = len(cells) < width and self._layout.separator == SPACES
             if is_short or "".join(cells[width:]).strip():
-                self.note_fault(row, f"{len(cells)} cells, but {usual} {width}")
+                self.note_fault(row, f"{len(cells)} cells, but {usual} {width}", Cause.WIDTH)
         return rows
 
     def commented_rows(self) -> list[int]:
@@ -99,8 +116,15 @@ class Block:
             if is_comment(line) and len(split(line, self._separator)) == self._layout.width
         ]
 
-    def note_fault(self, row: int, reason: str) -> None:
-        self.faults.setdefault(row, f"line {self.lines[row]}: {reason}")
+    def note_fault(self, row: int, reason: str, cause: Cause = Cause.CELL) -> None:
+        """The first stands, unless a cut explains it."""
+        if row not in self.faults or cause in (Cause.CUT_ROW, Cause.CUT_GZIP):
+            self.faults[row], self.causes[row] = f"line {self.lines[row]}: {reason}", cause
+
+    def texts(self, key: Key) -> list[str]:
+        """The cells as they are written. Looking at them finds no fault."""
+        at = self._index_of(key)
+        return [""] * len(self) if at is None else list(map(str.strip, self._cells(at)))
 
     def column(self, key: Key, convert: Callable[[str], T], fallback: T) -> list[T]:
         """Where `convert` fails, the row gets the fallback and a fault. Absent cells are empty."""
@@ -132,11 +156,9 @@ class Block:
 
     def _index(self, key: Key) -> int | None:
         """Of a column that is about to be read: a cut matters only in those."""
-        if isinstance(key, str) and key not in self._names:
-            return None
-        at = self._names.index(key) if isinstance(key, str) else key - 1
-        if at >= self.cut_at:
-            self.faults[len(self) - 1] = f"line {self.lines[-1]}: {CUT_OFF}"
+        at = self._index_of(key)
+        if at is not None and at >= self.cut_at:
+            self.note_fault(len(self) - 1, CUT_OFF, Cause.CUT_ROW)
         return at
 
     def plain(self, key: Key) -> list[float] | None:
@@ -148,14 +170,15 @@ class Block:
         try:
             return convert(cell)
         except (ValueError, KeyError) as error:
-            name, cell = key if isinstance(key, str) else f"column {key}", cell.strip()[:40]
-            why = str(error) if isinstance(error, CellError) else _odd_format(cell)
-            self.note_fault(row, f"{name} cannot be {cell!r}{why and ': '}{why}")
+            cell = cell.strip()[:40]
+            known = error if isinstance(error, CellError) else _odd_format(cell)
+            reason = f"{title_of(key)} cannot be {cell!r}{known.why and ': '}{known.why}"
+            self.note_fault(row, reason, known.cause)
             return fallback
 
     def _with_point(self, cell: str) -> str:
         if self._grouping and self._grouping.fullmatch(cell.strip()):
-            raise CellError(_HAS_GROUPS)
+            raise CellError(_HAS_GROUPS, Cause.FORMATTED)
         return cell.replace(",", ".") if "," in cell and _DECIMAL_COMMA.fullmatch(cell) else cell
 
     @cached_property
@@ -168,7 +191,11 @@ class Block:
         return re.compile(_MAYBE_GROUPED.format(*others)) if len(others) == 1 else None
 
 
-def _odd_format(cell: str) -> str:
+def title_of(key: Key) -> str:
+    return key if isinstance(key, str) else f"column {key}"
+
+
+def _odd_format(cell: str) -> CellError:
     if _ODD_SIGN.fullmatch(cell):
-        return _HAS_ODD_SIGN
-    return _HAS_GROUPS if _GROUPED.fullmatch(cell) else ""
+        return CellError(_HAS_ODD_SIGN, Cause.FORMATTED)
+    return CellError(_HAS_GROUPS, Cause.FORMATTED) if _GROUPED.fullmatch(cell) else CellError("")

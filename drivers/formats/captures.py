@@ -11,12 +11,13 @@ from drivers.can.decoder import WheelDecoder
 from drivers.can.settings import CanSettings
 from drivers.errors import InputError
 from drivers.formats.chunks import Chunks
-from drivers.formats.drive import SensorFile
 from drivers.formats.packing import CHUNK_BYTES, CORRUPT, peek
+from drivers.formats.sensor_file import SensorFile
+from drivers.formats.stamps import changes_epoch
 from drivers.formats.text import damaged_gzip, read_text
 from drivers.gnss.capture import read_fixes
 from drivers.gnss.framer import Framer
-from drivers.gps_time import GPS_EPOCH_UNIX_S, gps_from_unix
+from drivers.gps_time import gps_from_unix
 from navcore.measurements import GnssFix, Measurement, WheelSpeed
 
 BLOCK_ROWS = 1000
@@ -80,7 +81,7 @@ class CandumpCapture(_Capture):
 
     def _gps_s(self, stamp_s: float) -> float:
         """The stamps are Unix time, unless an offset of years says otherwise."""
-        is_converted = abs(self.time_offset_s) > GPS_EPOCH_UNIX_S / 2
+        is_converted = changes_epoch(self.time_offset_s)
         return (stamp_s if is_converted else gps_from_unix(stamp_s)) + self.time_offset_s
 
     def _why_unusable(self) -> str:

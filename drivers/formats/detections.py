@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from itertools import chain, groupby, islice
 from typing import ClassVar, cast
 
-from drivers.formats.drive import TableFile
+from drivers.formats.block import Block
+from drivers.formats.sensor_file import TableFile
 from drivers.formats.stamps import stamp
-from drivers.formats.table import Block, Table
+from drivers.formats.table import Table
 from navcore.measurements import MAX_DETECTIONS, Detection, Measurement, PoleDetections
 
 SIGMA_COLUMNS = ("sigma_range_m", "sigma_cross_m")

@@ -1,22 +1,20 @@
 """The CSV files of a drive folder, read as measurements."""
 
-import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache, partial
-from itertools import chain, islice, pairwise
-from operator import neg, truediv
+from itertools import chain, islice
+from operator import neg
 from pathlib import Path
 from typing import ClassVar, cast
 
 from drivers.axes import flu_from
 from drivers.errors import InputError
-from drivers.formats.block import Block, CellError
+from drivers.formats.block import Block, Cause, CellError
+from drivers.formats.increments import SteadyInterval
 from drivers.formats.mapped_file import MappedFile
 from drivers.formats.mapping import FixCodes, FixName, Mapping, code_of
 from drivers.formats.positions import from_ecef, read_angles
-from drivers.formats.sensor_file import SensorFile as SensorFile
-from drivers.formats.sensor_file import TableFile as TableFile
 from drivers.formats.stamps import stamp
 from drivers.formats.table import Table
 from navcore.measurements import (
@@ -61,28 +59,20 @@ class ImuFile(MappedFile):
         mapping: Mapping | None = None,
     ) -> None:
         self._axes = flu_from(axes)
-        self._last_s = self._usual_step_s = math.nan
+        self._interval = SteadyInterval()
         super().__init__(path, time_offset_s, mapping)
 
     def _measurements(self, times_s: list[float], block: Block) -> Iterator[ImuSample]:
         values = {key: self._numbers(block, key) for key in self.needed}
         if increments := list(filter(self._units.is_increment, values)):
-            steps_s = self._steps_s(times_s)
+            interval_s = self._interval.after_s(times_s)
             for key in increments:
-                values[key] = [list(map(truediv, axis, steps_s)) for axis in values[key]]
+                values[key] = [[part / interval_s for part in axis] for axis in values[key]]
         return map(ImuSample, times_s, *map(self._flu, values.values()))
 
     def _flu(self, xyz: list[list[float]]) -> Iterator[Vector]:
         forward, left, up = (xyz[at] if sign > 0 else map(neg, xyz[at]) for at, sign in self._axes)
         return zip(forward, left, up, strict=True)
-
-    def _steps_s(self, times_s: list[float]) -> list[float]:
-        """What each increment spans. After lost rows that is still one usual step."""
-        steps_s = [round(b - a, 6) for a, b in pairwise([self._last_s, *times_s])]
-        if forward_s := sorted(step_s for step_s in steps_s if step_s > 0.0):
-            self._last_s, self._usual_step_s = times_s[-1], forward_s[len(forward_s) // 2]
-        usual_s = self._usual_step_s
-        return [step_s if 0.5 < step_s / usual_s < 1.5 else usual_s for step_s in steps_s]
 
 
 class GnssFile(MappedFile):
@@ -97,7 +87,7 @@ class GnssFile(MappedFile):
         "heading": ("true_heading_deg",),
     }
     unit_keys: ClassVar = {"lat": "lat_lon", "lon": "lat_lon", "vel_ned": "vel"}
-    blanks = frozenset({"", "-", "nan", "NaN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"})
+    may_hold_fixes = True
 
     def __init__(
         self,
@@ -176,7 +166,7 @@ class WheelFile(MappedFile):
 
 def _fix(meanings: dict[str, Fix], cell: str) -> Fix:
     if (code := code_of(cell)) not in meanings:
-        raise CellError("gnss.fix gives that no meaning")
+        raise CellError("gnss.fix gives that no meaning", Cause.FIX_CODE)
     return meanings[code]
 
 

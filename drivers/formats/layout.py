@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
+from drivers.formats.names import in_brackets
 from drivers.formats.units import is_unit
 
 Key: TypeAlias = str | int  # a column's name, or its position from 1
@@ -31,7 +32,7 @@ class Layout(NamedTuple):
     header: list[str]  # empty without one
     width: int
     preamble: list[str]  # the lines above the first row
-    units: list[str]  # the cells of a row of units, if there is one
+    units: list[str]  # what the lines above the rows state, by column
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -101,7 +102,22 @@ def without_header(lines: Sequence[str], positions: Collection[int]) -> Layout |
     if not (rows := widths[separator]):
         return None
     [(width, _)] = Counter(rows.values()).most_common(1)
-    return Layout(separator, [], width, [*lines[: min(rows)]], [])
+    preamble = [*lines[: min(rows)]]
+    return Layout(separator, [], width, preamble, _units_above(preamble, separator, width))
+
+
+def _units_above(lines: Sequence[str], separator: str, width: int) -> list[str]:
+    """From whatever is as wide as the rows: a row of units, or names with brackets."""
+    units = [""] * width
+    for line in lines:
+        cells = split(line.lstrip("#%/ "), separator)
+        if separator == SPACES and len(cells) > width:
+            cells = re.split(r" (?![(\[])", " ".join(cells))
+        if len(cells) >= width and not "".join(cells[width:]).strip():
+            is_units = 2 * sum(map(is_unit, cells)) >= len([c for c in cells if c.strip(" -")])
+            stated = (in_brackets(cell) or cell * is_units for cell in cells)
+            units = [new if is_unit(new) else old for old, new in zip(units, stated, strict=False)]
+    return units
 
 
 def _has_values(cells: list[str], positions: Collection[int]) -> bool:

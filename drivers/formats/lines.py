@@ -20,12 +20,16 @@ def first_lines(path: Path) -> list[str]:
         return []
 
 
-def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
+def numbered_lines(path: Path, keep_ends: bool = False) -> Iterator[tuple[int, str]]:
     with open_text(path) as text:
-        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_CHARS + 2), ""), 1):
-            if len(line := line.removesuffix("\n")) > MAX_LINE_CHARS:
-                raise InputError(
-                    f"{path}, line {number}: longer than {MAX_LINE_CHARS:,} characters. "
-                    "Name a file with one row a line."
-                )
-            yield number, line
+        for number, ended in enumerate(iter(lambda: text.readline(MAX_LINE_CHARS + 2), ""), 1):
+            if len(line := ended.removesuffix("\n")) > MAX_LINE_CHARS:
+                raise too_long(path, number)
+            yield number, ended if keep_ends else line
+
+
+def too_long(path: Path, line: int) -> InputError:
+    return InputError(
+        f"{path}, line {line}: longer than {MAX_LINE_CHARS:,} characters. "
+        "Name a file with one row a line."
+    )

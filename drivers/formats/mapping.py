@@ -104,7 +104,7 @@ class TimeScale(Section, frozen=True, kw_only=True):
     unit: Unit | None = None
     week: Annotated[int, Meta(ge=0, le=8000)] | None = None  # of the first row
     zone: str | None = None
-    order: Literal["dmy", "mdy"] | None = None
+    order: Literal["dmy", "mdy", "ymd"] | None = None
     start_count: int | Annotated[float, Meta(ge=-1e20, le=1e20)] | None = None
     start_s: Annotated[float, Meta(ge=-MAX_TIME_S, le=MAX_TIME_S)] | None = None
     wrap: Annotated[float, Meta(gt=0.0, le=1e20)] | None = None

@@ -6,9 +6,8 @@ from itertools import islice
 from pathlib import Path
 
 from drivers.axes import flu_from
-from drivers.formats.drive import SensorFile
-from drivers.formats.oxts_frames import is_oxts as is_oxts
 from drivers.formats.oxts_frames import read_frames
+from drivers.formats.sensor_file import SensorFile
 from navcore.measurements import Fix, GnssFix, ImuSample, Measurement, Vector
 
 # OxTS's position modes: as solved on board, post-processed, by gx and by ix; then other services.
@@ -82,6 +81,7 @@ class OxtsImu(_OxtsFile):
 
 class OxtsGnss(_OxtsFile):
     source = GnssFix.source
+    may_hold_fixes = True
 
     def _measurement(self, time_s: float, values: Mapping[str, float]) -> GnssFix | None:
         fix, sigma_m = _FIXES.get(values["posmode"]), values["pos_accuracy"]

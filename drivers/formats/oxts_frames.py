@@ -3,16 +3,15 @@
 import math
 import re
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from drivers.errors import InputError
 from drivers.formats.lines import first_lines, numbered_lines
+from drivers.formats.stamps import in_seconds
 from drivers.formats.table import open_table
 from drivers.gps_time import GPS_EPOCH_UNIX_S, gps_from_unix
-from navcore.measurements import MAX_TIME_S
 
 TIMES_FILE = "timestamps.txt"
 # fmt: off
@@ -37,6 +36,7 @@ _USED = (
 )
 _TELLING = {"lat", "lon", "wf", "navstat", "posmode"}
 _NAMES = {"timestamp": "time", "timestamps": "time"}
+_TITLE = re.compile(r"(?!(nan|nat|n/?a|null|none)\W*$)\W*[^\W\d]", re.I)
 _WORD = re.compile(r"\w+")
 
 
@@ -64,6 +64,8 @@ def read_frames(path: Path) -> Iterator[Frame | str]:
 
 
 def _folder(path: Path) -> Path:
+    if path.name == "data" and not ((path / "data").is_dir() or (path / "oxts").is_dir()):
+        return path.parent
     return path / "oxts" if (path / "oxts").is_dir() else path
 
 
@@ -90,7 +92,10 @@ def _from_folder(folder: Path) -> Iterator[Frame | str]:
         stamps = dict(zip(sorted(files), stamps.values(), strict=True))
     for number, file in sorted(files.items()):
         lines = (line for _, line in numbered_lines(file) if _is_data(line))
-        line = " ".join(islice(lines, len(VALUES) + 1))
+        try:
+            line = " ".join(islice(lines, len(VALUES) + 1))
+        except InputError:  # such as the zeros that a power cut leaves
+            line = ""
         yield _frame(f"data/{file.name}", stamps.get(number, ""), line)
 
 
@@ -115,13 +120,21 @@ def _from_table(path: Path) -> Iterator[Frame | str]:
 
 
 def _stamps(frames: Path, path: Path) -> dict[int, str]:
-    """By line, from 0. KITTI leaves the line of a lost frame empty."""
+    """By frame, from 0. KITTI leaves a lost frame's line empty. Titles and comments have none."""
     if not path.is_file():
         raise InputError(
             f"{frames}: OXTS frames hold no times, and there is no {path}. Name the oxts folder "
             "of a raw drive, or write that file with a date and time for each frame."
         )
-    return {number - 1: line for number, line in numbered_lines(path) if _is_data(line)}
+    lines: list[str] = []
+    has_begun = False
+    for _, line in numbered_lines(path):
+        is_comment = line.lstrip().startswith(("#", "%", "//"))
+        if is_comment or (not has_begun and _TITLE.match(line)):
+            continue
+        lines.append(line)
+        has_begun = has_begun or _is_data(line)
+    return {number: line for number, line in enumerate(lines) if _is_data(line)}
 
 
 def _is_data(line: str) -> bool:
@@ -148,10 +161,9 @@ def _values(line: str) -> dict[str, float]:
 def _gps_s(stamp: str) -> float:
     """From a date, read as UTC, or from Unix time in seconds to nanoseconds."""
     try:
-        unix_s = float(stamp)
+        unix_s = in_seconds(float(stamp))
     except ValueError:
-        date = datetime.fromisoformat(stamp.strip())
-        unix_s = date.replace(tzinfo=date.tzinfo or UTC).timestamp()
-    while MAX_TIME_S + GPS_EPOCH_UNIX_S < unix_s < math.inf:
-        unix_s /= 1000.0
+        from drivers.formats.dates import date_s  # not worth its import time to other files
+
+        return date_s(stamp)
     return gps_from_unix(unix_s) if unix_s >= GPS_EPOCH_UNIX_S else unix_s  # else from the start

@@ -11,23 +11,20 @@ import numpy as np
 from cython_ext.tuples import Rotation, Vector
 from drivers.errors import InputError
 from drivers.formats.cut_rows import CUT_OFF, ROWS_COMPARED, is_cut_off
-from drivers.formats.layout import MAX_TITLE_LINES
+from drivers.formats.layout import MAX_TITLE_LINES, is_row
+from drivers.formats.lines import numbered_lines
 from drivers.formats.packing import CUT
-from drivers.formats.text import CUT_LINE, MAX_LINE_CHARS, damaged_gzip, has_more_lines, open_text
+from drivers.formats.pose_header import LAYOUT, named_columns
+from drivers.formats.stamps import in_seconds
+from drivers.formats.text import CUT_LINE, damaged_gzip, has_more_lines
 from drivers.geodesy import Floats
 from navcore.measurements import MAX_TIME_S
 
-LEAST_FRACTIONS = 1e11  # a larger stamp counts thousandths of a second, or less
 MOST_ROWS = 2_000_000
 
 _FARTHEST_M = 1e8
+_FEWEST_AFTER_A_WORD = 7  # numbers in a damaged pose, as against a title like "Run 3 2025"
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #REF! and its kin
-_LAYOUT = "time x y z qx qy qz qw"
-_COLUMNS = (
-    "time|times|t|ts|timestamp|timestamps|stamp",
-    *(f"[tp]?{axis}m?|{name}m?" for axis, name in zip("xyz", ("east", "north", "up"), strict=True)),
-    *(f"q{axis}" for axis in "xyzw"),
-)
 
 
 class Poses(NamedTuple):
@@ -61,7 +58,7 @@ def read_poses(path: Path) -> Poses:
         ((time_s >= 0.0) & (time_s < MAX_TIME_S), "the time is out of range. Give seconds"),
         (np.diff(time_s, prepend=-1.0) > 0.0, "the time does not increase. Keep the scans' order"),
         (abs(position_m).max(axis=1) < _FARTHEST_M, "the position is out of range. Give metres"),
-        (largest > 1e-6, f"the quaternion is zero. Write {_LAYOUT}"),
+        (largest > 1e-6, f"the quaternion is zero. Write {LAYOUT}"),
     ):
         if not is_sound.all():
             raise InputError(f"{path}, line {lines[is_sound.argmin()]}: {fault}.")
@@ -83,14 +80,6 @@ def pose_line(time_s: float, position_m: Vector, rot: Rotation) -> str:
     return f"{time_s!r} {' '.join(numbers)}\n"
 
 
-def in_seconds(stamp: float) -> float:
-    """A date in milli-, micro- or nanoseconds is told by its size."""
-    for per_second in (1e9, 1e6, 1e3):
-        if stamp >= LEAST_FRACTIONS * per_second / 1e3:
-            return stamp / per_second
-    return stamp
-
-
 def _matrix(quaternion: Floats) -> Floats:
     x, y, z, w = quaternion
     cross = np.array(((0.0, -z, y), (z, 0.0, -x), (-y, x, 0.0)))
@@ -105,43 +94,44 @@ def _quaternion(rot: Floats) -> Floats:
     return np.asarray(row / math.copysign(np.linalg.norm(row), row[3]))
 
 
-def _read(path: Path) -> tuple[list[list[str]], list[_Row]]:
+def _read(path: Path) -> tuple[list[str], list[_Row]]:
     """The lines above the first that is mostly numbers, and the rows from there on."""
-    titles: list[list[str]] = []
+    titles: list[str] = []
     rows: list[_Row] = []
     for number, line in _lines(path):
         content = _COMMENT.split(line, 1)[0]
-        if (cells := _cells(content)) and (rows or _is_mostly_numbers(content)):
+        is_data = is_row(line) and line.strip() not in titles
+        if is_data and (cells := _cells(content)) and (rows or _is_mostly_numbers(content)):
             is_open = content == line and not line.endswith("\n")
             if is_open and is_cut_off(cells, [row.cells for row in rows[-ROWS_COMPARED:]]):
                 raise InputError(f"{path}, line {number}: {CUT_OFF}. Complete it, or remove it.")
             rows.append(_Row(number, cells))
         elif not rows:
-            titles.append(_cells(re.sub(r"\[.*?\]|\(.*?\)|.*:|[#_]", "", line[:1000].lower())))
+            titles.append(line.strip())
         if len(titles) > MAX_TITLE_LINES:
             break
     if not rows:
-        raise InputError(f"{path}: has no line of numbers. Write {_LAYOUT}, in seconds.")
+        raise InputError(f"{path}: has no line of numbers. Write {LAYOUT}, in seconds.")
     return titles, rows
 
 
 def _is_mostly_numbers(line: str) -> bool:
     words = re.findall(r'[^\s;|",]+', line)
     numbers = [word for word in words if re.fullmatch(r"[-+.\u2212]*\d[-+.\deE]*", word)]
-    return 2 * len(numbers) > len(words)
+    is_title = line.lstrip(' "')[:1].isalpha() and len(numbers) < _FEWEST_AFTER_A_WORD
+    return 2 * len(numbers) > len(words) and not is_title
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    limit = f"over the limit of {MOST_ROWS:,} lines, each of {MAX_LINE_CHARS:,} characters"
+    refusal = InputError(f"{path}: over the limit of {MOST_ROWS:,} lines. Check the name.")
     if has_more_lines(path, MOST_ROWS):
-        raise InputError(f"{path}: {limit}. Check the name.")
-    with open_text(path) as text:
-        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_CHARS), ""), 1):
-            if len(line) == MAX_LINE_CHARS or number > MOST_ROWS:
-                raise InputError(f"{path}, line {number}: {limit}. Check the name.")
-            if line.endswith(CUT_LINE):
-                raise damaged_gzip(path, CUT)
-            yield number, line
+        raise refusal
+    for number, line in numbered_lines(path, keep_ends=True):
+        if number > MOST_ROWS:  # of a pipe
+            raise refusal
+        if line.endswith(CUT_LINE):
+            raise damaged_gzip(path, CUT)
+        yield number, line.lstrip("\ufeff")
 
 
 def _cells(line: str) -> list[str]:
@@ -153,21 +143,17 @@ def _cells(line: str) -> list[str]:
     return re.findall(r'[^\s;|"\0,]+', line)
 
 
-def _pose_columns(path: Path, titles: list[list[str]], rows: list[_Row]) -> list[int]:
+def _pose_columns(path: Path, titles: list[str], rows: list[_Row]) -> list[int]:
     """By name, if a header has them all."""
     line, cells = rows[0]
-    for names in titles:
-        found = [[at for at, n in enumerate(names) if re.fullmatch(c, n)] for c in _COLUMNS]
-        if len(names) == len(cells) and all(len(places) == 1 for places in found):
-            return [places[0] for places in found]
-        if "".join(re.findall(r"\bq\w*?([xyzw])\b", " ".join(names))) == "wxyz":
-            raise InputError(f"{path}: the header has qw first. Name the columns {_LAYOUT}.")
+    if columns := named_columns(path, titles, len(cells)):
+        return columns
     if len(cells) == 8:
         return list(range(8))
     if len(cells) == 9 and all(re.fullmatch(r"[0-9]{1,8}(\.0*)?", row.cells[0]) for row in rows):
         return list(range(1, 9))  # Apollo numbers its poses
     kind = ", as a KITTI pose matrix has" if len(cells) in (12, 16) else ""
-    raise InputError(f"{path}, line {line}: has {len(cells)} values{kind}. Write {_LAYOUT}.")
+    raise InputError(f"{path}, line {line}: has {len(cells)} values{kind}. Write {LAYOUT}.")
 
 
 def _numbers(path: Path, rows: list[_Row], columns: list[int]) -> tuple[list[int], Floats]:

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from drivers.formats.drive import SensorFile
 from drivers.formats.raw_session import RawSession
+from drivers.formats.sensor_file import SensorFile
 from navcore.gnss.differencer import Reference
 from navcore.gnss.observations import Observations
 from navcore.measurements import Measurement

@@ -9,7 +9,7 @@ from drivers.formats import kitti, pcd
 from drivers.formats.chunks import Chunks
 from drivers.formats.cloud import Cloud
 from drivers.formats.packing import peek
-from drivers.formats.poses import LEAST_FRACTIONS, in_seconds
+from drivers.formats.stamps import LEAST_FRACTIONS, in_seconds
 from drivers.formats.text import damaged_gzip
 
 _FORMATS = {".bin": (kitti.parse_kitti, kitti.MOST_BYTES), ".pcd": (pcd.parse_pcd, pcd.MOST_BYTES)}

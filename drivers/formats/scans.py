@@ -6,9 +6,10 @@ from pathlib import Path
 
 from drivers.device import Notice
 from drivers.errors import InputError
-from drivers.formats.drive import SensorFile
-from drivers.formats.poses import in_seconds, read_times
+from drivers.formats.poses import read_times
 from drivers.formats.scan_folder import list_scans, read_cloud, times_in_names
+from drivers.formats.sensor_file import SensorFile
+from drivers.formats.stamps import in_seconds
 from drivers.formats.table import open_table, read_columns
 from drivers.ouster.capture import CaptureFile
 from drivers.ouster.settings import TimeBase

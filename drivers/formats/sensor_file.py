@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from itertools import chain
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, cast
 
 from drivers.errors import InputError
-from drivers.formats.block import FORMATTED, Block
+from drivers.formats.block import Block, Cause
+from drivers.formats.held_fixes import without_held
 from drivers.formats.stamps import LOOKAHEAD_ROWS, in_time_order
 from drivers.formats.table import Table, open_table
-from navcore.measurements import Measurement
+from navcore.measurements import GnssFix, Measurement
 
 _MOST_FORMATTED = 2  # rows of a block; numbers that ran together can look like that
 
@@ -22,6 +23,7 @@ class SensorFile(ABC):
 
     source: ClassVar[str]
     lookahead: ClassVar[int] = LOOKAHEAD_ROWS
+    may_hold_fixes: ClassVar[bool] = False  # its stamps may be a logger's, not the receiver's
 
     def __init__(self, path: Path, time_offset_s: float = 0.0) -> None:
         self.path = path
@@ -37,12 +39,29 @@ class SensorFile(ABC):
         return next(filter(None, self._readable_blocks()), [])
 
     def _usable_blocks(self) -> Iterator[list[Measurement]]:
+        blocks = in_time_order(self._readable_blocks(), self.dropped, self.lookahead)
+        if self.may_hold_fixes:
+            fixes = without_held(cast("Iterator[list[GnssFix]]", blocks), self.dropped)
+            blocks = cast("Iterator[list[Measurement]]", fixes)
         usable = 0
-        for rows in in_time_order(self._readable_blocks(), self.dropped, self.lookahead):
+        for rows in blocks:
             usable += len(rows)
             yield rows
         if not usable:
             raise InputError(self._why_unusable())
+        for fault in self._faults_of_the_whole(usable):
+            self._add_fault(fault)
+
+    def _add_fault(self, fault: str) -> None:
+        self.first_fault = f"{self.first_fault}. Also, {fault}" if self.first_fault else fault
+
+    def _faults_of_the_whole(self, usable: int) -> Iterator[str]:
+        """Those that no single row shows."""
+        if held := self.dropped["held"]:
+            yield (
+                f"{held:,} rows only repeat the fix before, with a new stamp. So the stamps are a "
+                "logger's, and late by the receiver's latency: allow for it in gnss.time_offset_s"
+            )
 
     @abstractmethod
     def _readable_blocks(self) -> Iterator[list[Measurement]]: ...
@@ -58,6 +77,7 @@ class TableFile(SensorFile):
     def __init__(self, path: Path, time_offset_s: float = 0.0) -> None:
         """Check the header at once, so that a mistake shows before any work is done."""
         super().__init__(path, time_offset_s)
+        self._first_cause: Cause | None = None
         with self._open() as table:
             self._read_header(table)
 
@@ -66,20 +86,27 @@ class TableFile(SensorFile):
 
     def _readable_blocks(self) -> Iterator[list[Measurement]]:
         with self._open() as table:
-            for block in self._blocks(table):
-                times_s = [time_s + self.time_offset_s for time_s in self._times_s(block)]
-                rows = list(self._measurements(times_s, block))
-                if block.faults:
-                    self._count_faults(block)
-                    rows = [row for at, row in enumerate(rows) if at not in block.faults]
-                yield rows
+            yield from map(self._rows, table)
 
-    def _count_faults(self, block: Block) -> None:
-        faults = [fault for _, fault in sorted(block.faults.items())]
-        if len(odd := [fault for fault in faults if fault.endswith(FORMATTED)]) > _MOST_FORMATTED:
-            raise InputError(f"{self.path}, {odd[0]}. Save the cells as plain numbers.")
-        self.first_fault = self.first_fault or faults[0]
-        self.dropped["invalid"] += len(faults)
+    def _rows(self, block: Block) -> list[Measurement]:
+        times_s = [time_s + self.time_offset_s for time_s in self._times_s(block)]
+        rows = list(self._measurements(times_s, block))
+        others = self._rows_of_others(times_s, block)
+        if faulty := sorted(block.faults.keys() - others):
+            self._count_faults(block, faulty)
+        if left_out := others.union(faulty):
+            rows = [row for at, row in enumerate(rows) if at not in left_out]
+        self._check(rows, block, left_out)
+        return rows
+
+    def _count_faults(self, block: Block, rows: list[int]) -> None:
+        odd = [row for row in rows if block.causes[row] is Cause.FORMATTED]
+        if len(odd) > _MOST_FORMATTED:
+            fault = block.faults[odd[0]]
+            raise InputError(f"{self.path}, {fault}. Save the cells as plain numbers.")
+        if not self.first_fault:
+            self.first_fault, self._first_cause = block.faults[rows[0]], block.causes[rows[0]]
+        self.dropped["invalid"] += len(rows)
 
     def _why_unusable(self) -> str:
         if self.first_fault:
@@ -92,12 +119,16 @@ class TableFile(SensorFile):
         return f"{self.path}: no rows below the header. Name a file with data."
 
     def _remedy(self) -> str:
-        if " cells, but " in str(self.first_fault):
+        if self._first_cause is Cause.WIDTH:
             return "look for decimal commas or thousands separators in cells without quotes"
         return "check that the cells match the header, with times in GPS seconds"
 
-    def _blocks(self, table: Table) -> Iterator[Block]:
-        return iter(table)
+    def _rows_of_others(self, times_s: list[float], block: Block) -> set[int]:
+        """Those that are for another source, in a file that serves several."""
+        return set()
+
+    def _check(self, rows: list[Measurement], block: Block, left_out: set[int]) -> None:
+        """Look at the rows that could be read."""
 
     def _times_s(self, block: Block) -> list[float]:
         return block.numbers("time_s")

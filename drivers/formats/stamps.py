@@ -1,4 +1,4 @@
-"""Keeping the rows of one file in time order, when some stamps are wrong."""
+"""What a file's stamps count, and keeping its rows in time order when some are wrong."""
 
 import math
 from collections import Counter
@@ -6,14 +6,33 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise, takewhile
 from operator import attrgetter, lt
 
+from drivers.gps_time import GPS_EPOCH_UNIX_S
 from navcore.measurements import Measurement
 
 LOOKAHEAD_ROWS = 200
 LONE_FIRST_STEPS = 100  # a first row this many usual steps before the next is stray
 LONE_LAST_S = 600.0  # and so is a last row this long after the one before
+LEAST_FRACTIONS = 1e11  # a larger stamp counts thousandths of a second, or less
 _LEAP_S = 1.0
 
 stamp = attrgetter("time_s")
+
+
+def likely_unit(count: float) -> tuple[str, float]:
+    """That of a date, told by its size, and how many of it make a second."""
+    for unit, per_second in (("ns", 1e9), ("us", 1e6), ("ms", 1e3)):
+        if count >= LEAST_FRACTIONS * per_second / 1e3:
+            return unit, per_second
+    return "s", 1.0
+
+
+def in_seconds(count: float) -> float:
+    return count / likely_unit(count)[1]
+
+
+def changes_epoch(time_offset_s: float) -> bool:
+    """An offset of years makes GPS time of the stamps by itself."""
+    return abs(time_offset_s) > GPS_EPOCH_UNIX_S / 2
 
 
 def in_time_order(

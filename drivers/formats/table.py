@@ -9,10 +9,10 @@ from typing import TextIO
 
 from cython_ext.cells import count_lines
 from drivers.errors import InputError
-from drivers.formats.block import Block as Block
-from drivers.formats.cut_rows import CUT_OFF, ROWS_COMPARED, is_cut_off
-from drivers.formats.layout import MAX_TITLE_LINES as MAX_TITLE_LINES
+from drivers.formats.block import Block, Cause
+from drivers.formats.cut_rows import ROWS_COMPARED, is_cut_off
 from drivers.formats.layout import (
+    MAX_TITLE_LINES,
     Key,
     Layout,
     below_header,
@@ -21,9 +21,10 @@ from drivers.formats.layout import (
     split,
     without_header,
 )
+from drivers.formats.lines import too_long
+from drivers.formats.names import Names, in_brackets
 from drivers.formats.packing import CUT
-from drivers.formats.text import CUT_LINE, open_text
-from drivers.formats.text import MAX_LINE_CHARS as MAX_LINE_CHARS
+from drivers.formats.text import CUT_LINE, MAX_LINE_CHARS, open_text
 
 _CHUNK_CHARS = 64_000  # its cells stay in the cache, and only its last line can be too long
 
@@ -57,37 +58,39 @@ class Table:
             self._layout = self._without_header(lines, list(map(int, required)))
         self.header = self._layout.header
         self.names = self._renamed(self.header)
+        self.width, self._names = self._layout.width, Names(self.names)
         above = self._layout.preamble
         self._above = {"".join(line.split()) for line in above}
         self._first_chunk = (len(above) + 1, "\n".join(lines[len(above) :]))
-        if not set(self._needed) <= set(self.names):
+        if not all(map(self._names.places, self._needed)):
             required = self._needed = list(instead)
         self.require(required)
 
     def __iter__(self) -> Iterator[Block]:
-        return self.blocks(is_cut_off)
-
-    def blocks(self, is_cut: Callable[[list[str], list[list[str]]], bool]) -> Iterator[Block]:
         """A last row with no line end is judged by its cells and those of the rows above."""
         before = ""
         for first_line, text in chain([self._first_chunk], self._chunks):
-            block = Block(self.names, self._layout, text, first_line, self._is_repeat)
+            block = Block(self.index, self._layout, text, first_line, self._is_repeat)
             if text.endswith(f"{CUT_LINE}\n"):
-                block.faults[len(block) - 1] = f"line {block.lines[-1]}: {CUT}"
+                block.note_fault(len(block) - 1, CUT, Cause.CUT_GZIP)
             elif not self._is_ended and first_line + count_lines(text) - 1 in block.lines[-1:]:
                 lines = filter(is_row, (before + text).split("\n")[-3 * ROWS_COMPARED :])
                 *above, last = (split(line, self._layout.separator) for line in lines)
-                if is_cut(last, above):
+                if is_cut_off(last, above):
                     block.cut_at = len(last) - 1
             yield block
             before = text
 
-    def has(self, key: Key) -> bool:
+    def index(self, key: Key) -> int | None:
+        """From 0."""
         if isinstance(key, int):
-            return key <= self._layout.width
-        if self.names.count(key) > 1:
+            return key - 1 if key <= self.width else None
+        if len(places := self._names.places(key, key in self._needed)) > 1:
             raise InputError(f"{self.path}: column {key} appears twice. Remove or rename one.")
-        return key in self.names
+        return places[0] if places else None
+
+    def has(self, key: Key) -> bool:
+        return self.index(key) is not None
 
     def require(self, keys: Collection[Key]) -> None:
         if missing := [str(key) for key in keys if not self.has(key)]:
@@ -95,10 +98,10 @@ class Table:
 
     def stated_unit(self, key: Key) -> str:
         """In the row of units, or in brackets after the name."""
-        at = self.names.index(key) if isinstance(key, str) else key - 1
-        name = "".join(self.header[at : at + 1]).replace("[", "(")
-        in_brackets = name.rpartition("(")[2][:-1] if name.endswith((")", "]")) else ""
-        return "".join(self._layout.units[at : at + 1]) or in_brackets
+        if (at := self.index(key)) is None:
+            return ""
+        name = "".join(self.header[at : at + 1])
+        return "".join(self._layout.units[at : at + 1]) or in_brackets(name)
 
     def _read_chunks(self, text: TextIO) -> Iterator[tuple[int, str]]:
         """Whole lines, with the number of the first."""
@@ -109,10 +112,7 @@ class Table:
             chunk = chunk.removesuffix("\n").replace("\ufeff", "")  # each joined file had one
             last_line = first_line + count_lines(chunk)
             if len(chunk.rpartition("\n")[2]) > MAX_LINE_CHARS:
-                raise InputError(
-                    f"{self.path}, line {last_line}: longer than {MAX_LINE_CHARS:,} characters. "
-                    "Name a CSV file with one row a line."
-                )
+                raise too_long(self.path, last_line)
             yield first_line, chunk + "\n"
             first_line = last_line + 1
 
@@ -122,17 +122,16 @@ class Table:
         return [name if (usual := self._rename(name)) in taken else usual for name in header]
 
     def _below_header(self, lines: list[str], instead: Collection[str]) -> Layout:
-        needed, closest = set(self._needed), list[str]()
+        missing, closest = list(self._needed), list[str]()
 
         def is_header(header: list[str]) -> bool:
-            names = self._renamed(header)
-            if len(needed.intersection(names)) > len(needed.intersection(closest)):
-                closest[:] = names
-            return needed <= set(names) or bool(instead and set(instead) <= set(names))
+            names = Names(renamed := self._renamed(header))
+            if len(absent := [n for n in self._needed if not names.places(n)]) < len(missing):
+                missing[:], closest[:] = absent, renamed
+            return not absent or bool(instead and all(map(names.places, instead)))
 
         if layout := below_header(lines, is_header):
             return layout
-        missing = [name for name in self._needed if name not in closest]
         raise self._missing(
             [*missing, f"nor {' and '.join(instead)}"] if instead else missing, closest
         )
@@ -155,7 +154,7 @@ class Table:
         names = self._renamed(header_of(line, self._layout.separator))
         if names == self.names:
             return True
-        if set(self._needed) <= set(names) and is_row(line):
+        if all(map(Names(names).places, self._needed)) and is_row(line):
             raise InputError(
                 f"{self.path}, line {number}: a second header, with other columns or another "
                 "order. Give the joined logs the same columns."
@@ -183,11 +182,15 @@ def open_table(
 
 
 def read_columns(
-    path: Path, numbers: Sequence[str], words: Sequence[str] = (), optional: Sequence[str] = ()
+    path: Path,
+    numbers: Sequence[str],
+    words: Sequence[str] = (),
+    optional: Sequence[str] = (),
+    on_cut: Callable[[str], object] = str,
 ) -> tuple[dict[str, list[float]], dict[str, list[str]]]:
     """Read whole columns. An empty cell is NaN; a cell that is not a number is an error.
 
-    A last row that is cut off has no numbers.
+    A last row that is cut off is left out, and `on_cut` is told why.
     """
     number_columns: dict[str, list[float]] = {name: [] for name in numbers}
     word_columns: dict[str, list[str]] = {name: [] for name in words}
@@ -200,10 +203,12 @@ def read_columns(
                 word_column += block.column(name, str.strip, "")
             if not block.faults:
                 continue
-            if (fault := block.faults[min(block.faults)]).endswith(CUT):
+            fault, cause = block.faults[min(block.faults)], block.causes[min(block.faults)]
+            if cause is Cause.CUT_GZIP:
                 raise InputError(f"{path}, {fault}. Copy or download it again.")
-            if not fault.endswith(CUT_OFF):
+            if cause is not Cause.CUT_ROW:
                 raise InputError(f"{path}, {fault}. Write a number, or leave the cell empty.")
-            for column in number_columns.values():
-                column[-1] = math.nan
+            on_cut(fault)
+            number_columns = {name: cells[:-1] for name, cells in number_columns.items()}
+            word_columns = {name: cells[:-1] for name, cells in word_columns.items()}
     return number_columns, word_columns

@@ -114,7 +114,7 @@ def _check_pipe(path: Path, pipe: io.BufferedReader, inode: int) -> None:
     _read_pipes.add((path, inode))
 
 
-def _text_encoding(path: Path, start: bytes) -> str:
+def _text_encoding(path: Path, start: bytes, is_packed: bool = False) -> str:
     """Refuses what is not text."""
     if _ARCHIVE.match(start):
         raise InputError(
@@ -122,7 +122,8 @@ def _text_encoding(path: Path, start: bytes) -> str:
             "Unpack it, or save it as plain text."
         )
     if start.startswith(_BAG_STARTS):
-        raise InputError(f"{path}: is a ROS bag, a recording or a database. Name a text file.")
+        advice = "Unpack it: a bag is not read from gzip" if is_packed else "Name a text file"
+        raise InputError(f"{path}: is a ROS bag, a recording or a database. {advice}.")
     encoding = _encoding(start)
     sample = start[:_SAMPLE_BYTES].decode(encoding, "replace")
     sample = sample.strip("\0") or sample  # a power cut leaves zeros after good text
@@ -147,7 +148,7 @@ def _unpacked_lines(path: Path, raw: io.BufferedReader) -> Iterator[bytes]:
     if unpacked.fault == CORRUPT:
         raise damaged_gzip(path, CORRUPT)
     unended = ""
-    for text in codecs.iterdecode(chunks, _text_encoding(path, start), "replace"):
+    for text in codecs.iterdecode(chunks, _text_encoding(path, start, is_packed=True), "replace"):
         lines = unended + text
         end = max(lines.rfind("\n"), lines.rfind("\r"), len(lines) - MAX_LINE_CHARS) + 1
         yield lines[:end].encode()

@@ -10,11 +10,13 @@ import msgspec
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.formats.drive import POSITION_COLUMNS, SensorFile
-from drivers.formats.oxts import OxtsGnss, is_oxts
+from drivers.formats.drive import POSITION_COLUMNS
+from drivers.formats.oxts import OxtsGnss
+from drivers.formats.oxts_frames import is_oxts
 from drivers.formats.pos.detection import is_pos
 from drivers.formats.pos.reader import PosFile
 from drivers.formats.results import FAULT_FREE_COLUMNS, SOLUTION_FILE, SUMMARY_FILE, read_summary
+from drivers.formats.sensor_file import SensorFile
 from drivers.formats.table import read_columns
 from hil.evaluation.arrays import Floats, Mask, share
 from hil.withholding import Withholding
@@ -169,7 +171,10 @@ def _read_run_summary(folder: Path) -> RunSummary:
 def read_truth(path: Path) -> Truth:
     """Rows without a time or a place are dropped, and so is each repeat of a time."""
     file = OxtsGnss(path) if is_oxts(path) else PosFile(path) if is_pos(path) else None
-    columns = as_arrays(_best_fixes(file) if file else read_columns(path, POSITION_COLUMNS)[0])
+    cuts: list[str] = []
+    columns = as_arrays(
+        _best_fixes(file) if file else read_columns(path, POSITION_COLUMNS, on_cut=cuts.append)[0]
+    )
     usable = np.flatnonzero(
         np.isfinite(columns["time_s"] + columns["lat_deg"] + columns["lon_deg"])
     )
@@ -179,9 +184,10 @@ def read_truth(path: Path) -> Truth:
             "Give GPS seconds and degrees, one epoch a row."
         )
     kept = usable[np.unique(columns["time_s"][usable], return_index=True)[1]]
+    unread = file.dropped.total() if file else len(cuts)
     return Truth(
         path=path,
-        rows_dropped=columns["time_s"].size - kept.size + (file.dropped.total() if file else 0),
+        rows_dropped=columns["time_s"].size - kept.size + unread,
         **{name: column[kept] for name, column in columns.items()},
     )
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from drivers.errors import InputError
-from drivers.formats.drive import SensorFile, in_arrival_order
+from drivers.formats.drive import in_arrival_order
 from drivers.formats.recording import POLE_MAP, Recording
+from drivers.formats.sensor_file import SensorFile
 from drivers.geodesy import Origin
 from drivers.sources import Output, TimedScan
 from navapp.config import Config

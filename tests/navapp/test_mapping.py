@@ -291,3 +291,55 @@ def test_the_examples_solution_files_have_the_converted_fixes(example, tmp_path,
         for config in (original, load_config(tmp_path / "drive.toml"))
     )
     assert (abs(np.subtract(ours, theirs)) <= [1e-6, 1e-9, 1e-9]).all()
+
+
+@pytest.mark.parametrize(("rate_hz", "jitter_s"), [(400, 0.0), (800, 0.0), (100, 0.003)])
+def test_increments_span_the_steady_interval_whatever_the_stamps(read, rate_hz, jitter_s):
+    keys = """columns = { time = 1, gyro = [2, 3, 4], acc = [5, 6, 7] }
+        units = { acc = "m/s per sample" }"""
+    late_s = np.random.default_rng(1).uniform(0.0, jitter_s, 4000)
+    lines = (
+        f"{1e9 + at / rate_hz + s:.3f} 0 0 0 0 0 {10 / rate_hz}" for at, s in enumerate(late_s)
+    )
+    # The error is that of two stamps over a block's seconds.
+    assert [row.acc_flu_mps2[2] for row in read("imu", keys, *lines)] == pytest.approx(
+        [10.0] * 4000, rel=5e-4
+    )
+
+
+@pytest.mark.parametrize(
+    "header", ["t,v (km/h)", "# t,v [km/h]", "t,v\ns,km/h", "Log\nt,v\n-,kph", "t (s)  v (km/h)"]
+)
+def test_a_stated_unit_counts_with_columns_by_position_too(read, header):
+    keys, row = "columns = { time = 1, speed = 2 }", "1,36" if "," in header else "1 36"
+    with pytest.raises(InputError, match=r'Set wheels\.units\.speed = "km/h"'):
+        read("wheels", keys, header, row)
+    assert read("wheels", keys + "\nunits.speed = 'km/h'", header, row) == [WheelSpeed(1, 10)]
+
+
+def test_a_name_matches_without_its_unit(read):
+    keys = "columns = { time = 'Time', speed = 'v' }"
+    assert read("wheels", keys, "Time (s),v [m/s]", "1,2") == [WheelSpeed(1, 2)]
+
+
+def test_tagged_rows_of_several_kinds_are_refused(read):
+    keys = "columns = { time = 2, speed = 3 }"
+    assert len(read("wheels", keys, *(f"ODO,{at},3" for at in range(9)))) == 9
+    with pytest.raises(InputError, match=r"column 1 tags rows of several kinds \('ODO', 'MAG'\)"):
+        read("wheels", keys, *(f"{('ODO', 'MAG')[at % 2]},{at},3" for at in range(9)))
+
+
+def test_the_value_that_spoils_every_row_is_quoted(read):
+    with pytest.raises(InputError, match=r"line 2, lat_deg is '4005\.1'"):
+        read("gnss", "fix = 'single'", "time_s,lat_deg,lon_deg,height_m", "1,4005.1,-10508.1,1600")
+
+
+def test_a_counter_that_starts_over_gets_the_hint_of_wrap(read, tmp_path):
+    keys = "columns = { time = 1, speed = 2 }\ntime = { format = 'counter' }"
+    read("wheels", keys, *(f"{at % 256},3" for at in range(600)))
+    list(file := files.open_wheels(load_config(tmp_path / "drive.toml").wheels))
+    assert "set wheels.time.wrap" in file.first_fault
+
+
+def test_a_year_of_two_digits_may_come_first(times_s):
+    assert times_s("format = 'date', order = 'ymd'", "20.11.05 05:15:14.02") == [TOKYO_S]

@@ -3,23 +3,31 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, ClassVar, cast
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from drivers.formats.bags.settings import BagSettings
-from drivers.formats.bags.topic_file import TWISTS, TopicFile, linear_velocity
+from drivers.formats.bags.topic_file import TWISTS, TopicFile, UnusableError, linear_velocity
 from navcore.measurements import MAX_SPEED_MPS, Fix, GnssFix, Measurement, Vector
 
 RTK_STATUS = 2  # STATUS_GBAS_FIX, which some drivers also give to float and code solutions
 FIXED_WITHIN_M = 0.03
 SAME_EPOCH_S = 0.01
+_FEW_JOINED = 0.5
 
 
 class BagGnss(TopicFile):
     source = GnssFix.source
     own_keys = ("velocity_topic", "rtk_status", "fixed_within_m")
+    may_hold_fixes = True
+    fields: ClassVar = {
+        "lat_deg": "latitude",
+        "lon_deg": "longitude",
+        "height_m": "altitude",
+        "sigma_enu_m": "position_covariance",
+    }
 
     def __init__(
         self, path: Path, time_offset_s: float = 0.0, settings: BagSettings | None = None
@@ -56,9 +64,9 @@ class BagGnss(TopicFile):
         if message.status.status < 0:
             self.dropped["no_fix"] += 1
             return None
-        if not all(map(math.isfinite, place)):
-            self.dropped["invalid"] += 1
-            return None
+        for name, value in zip(self.fields.values(), place, strict=False):
+            if not math.isfinite(value):
+                raise UnusableError(f"its {name} is {value}", "Name a topic with whole positions")
         sigma_m = _sigma_enu_m(message)
         self._kinds.add(kind := self._kind(message.status.status, sigma_m))
         return GnssFix(time_s, *place, kind, sigma_m)
@@ -76,15 +84,19 @@ class BagGnss(TopicFile):
     def _joined(
         self, fixes: Iterator[GnssFix], velocities: Iterator["_Velocity"]
     ) -> Iterator[GnssFix]:
-        velocity, has_joined = next(velocities, None), False
+        velocity, count, joined = next(velocities, None), 0, 0
         for fix in fixes:
             while velocity and velocity.time_s < fix.time_s - SAME_EPOCH_S:
                 velocity = next(velocities, None)
             if velocity and velocity.time_s <= fix.time_s + SAME_EPOCH_S:
-                fix, has_joined = replace(fix, vel_enu_mps=velocity.enu_mps), True
+                fix, joined = replace(fix, vel_enu_mps=velocity.enu_mps), joined + 1
+            count += 1
             yield fix
-        if not (has_joined or self.first_fault):
-            self.first_fault = f"gnss.bag.velocity_topic: none is within {SAME_EPOCH_S} s of a fix"
+        if joined < _FEW_JOINED * count:
+            self._add_fault(
+                f"only {joined:,} of {count:,} fixes have a velocity, as the rows of "
+                f"gnss.bag.velocity_topic are not stamped within {SAME_EPOCH_S} s of them"
+            )
 
 
 class _Velocity(Struct, frozen=True, gc=False):

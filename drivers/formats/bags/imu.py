@@ -1,7 +1,7 @@
 """`sensor_msgs/Imu` as IMU samples."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from drivers.axes import flu_from
 from drivers.formats.bags.settings import BagSettings
@@ -14,6 +14,7 @@ _ABSENT = -1.0  # as the first element of a covariance
 
 class BagImu(TopicFile):
     source = ImuSample.source
+    fields: ClassVar = {"acc_flu_mps2": "linear_acceleration", "gyro_flu_radps": "angular_velocity"}
 
     def __init__(
         self,

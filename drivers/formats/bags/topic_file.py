@@ -11,7 +11,9 @@ from drivers.errors import InputError
 from drivers.formats.bags.bag import Bag
 from drivers.formats.bags.settings import BagSettings
 from drivers.formats.bags.storage import Topic
-from drivers.formats.drive import SensorFile
+from drivers.formats.ranges import out_of_range
+from drivers.formats.sensor_file import SensorFile
+from drivers.formats.stamps import changes_epoch
 from drivers.gps_time import GPS_EPOCH_UNIX_S, gps_from_unix, leap_seconds_at
 from navcore.measurements import Measurement
 
@@ -33,6 +35,7 @@ class TopicFile(SensorFile):
     topic_key: ClassVar[str] = "topic"
     other_choice: ClassVar[str] = ""  # for a bag without a fitting topic
     block_rows: ClassVar[int] = 1000
+    fields: ClassVar[dict[str, str]] = {}  # the message's names for those of the measurement
 
     def __init__(
         self, path: Path, time_offset_s: float, settings: BagSettings | None, types: Sequence[str]
@@ -44,8 +47,7 @@ class TopicFile(SensorFile):
                 raise InputError(f"{self.source}.bag.{key}: is for another source. Remove it.")
         self._bag = Bag(path)
         self._topic = self._find(types, getattr(settings, self.topic_key))
-        # As for a candump log, an offset of years says that the stamps are not Unix time.
-        self._is_unix = settings.stamps != "gps" and abs(time_offset_s) <= GPS_EPOCH_UNIX_S / 2
+        self._is_unix = settings.stamps != "gps" and not changes_epoch(time_offset_s)
         self._refusal: str | None = None  # should no message be usable
 
     @abstractmethod
@@ -104,6 +106,11 @@ class TopicFile(SensorFile):
         if self._bag.fault and not self.dropped:
             return f"{self.path}, {self._bag.fault}. No message could be read. Name an intact copy."
         why = f"dropped: {', '.join(self.dropped)}" if self.dropped else "none has a reading"
+        if excess := next(filter(None, map(out_of_range, self.first_rows())), None):
+            field, value = excess
+            why += f"; {self.fields.get(field, 'the message')} gives {field} = {value}"
+        elif self.dropped["no_fix"]:
+            why += "; status.status is negative, so the receiver had no fix"
         return (
             f"{self.path}: no message of {self._topic.name!r} could be used ({why}). "
             f"Check [{self.source}.bag], the units and time_offset_s."

@@ -8,7 +8,7 @@ from drivers.formats.bags.topic_file import TWISTS, TopicFile, UnusableError, li
 from drivers.formats.units import Units
 from navcore.measurements import WheelSpeed
 
-_SPEEDS = ("nav_msgs/msg/Odometry", *TWISTS)
+_ODOMETRY = ("nav_msgs/msg/Odometry",)
 _JOINTS = ("sensor_msgs/msg/JointState",)
 _MOST_SIDEWAYS_MPS, _MOST_SIDEWAYS_SHARE = 1.0, 0.5  # more than a front axle's, at full lock
 
@@ -16,7 +16,10 @@ _MOST_SIDEWAYS_MPS, _MOST_SIDEWAYS_SHARE = 1.0, 0.5  # more than a front axle's,
 class BagWheels(TopicFile):
     source = WheelSpeed.source
     own_keys = ("rear_joints", "wheel_radius_m")
-    other_choice = ". JointState is read if wheels.bag.rear_joints is set"
+    other_choice = (
+        ". A twist is read if wheels.bag.topic names it, which must be the wheels' own, "
+        "and JointState if wheels.bag.rear_joints is set"
+    )
 
     def __init__(
         self,
@@ -25,8 +28,12 @@ class BagWheels(TopicFile):
         units: Units | None = None,
         settings: BagSettings | None = None,
     ) -> None:
-        has_joints = settings and settings.rear_joints
-        super().__init__(path, time_offset_s, settings, _JOINTS if has_joints else _SPEEDS)
+        types: tuple[str, ...] = _ODOMETRY
+        if settings and settings.rear_joints:
+            types = _JOINTS
+        elif settings and settings.topic:
+            types += TWISTS  # unasked, one may as well be a receiver's velocity or a command
+        super().__init__(path, time_offset_s, settings, types)
         self._unit_mps = (units or Units()).speed_mps
 
     def _measurement(self, time_s: float, message: Any) -> WheelSpeed | None:

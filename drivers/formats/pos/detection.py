@@ -15,6 +15,9 @@ _SUFFIXES = {".pos", ".llh", ".xyz", ".enu"}
 _DATE = re.compile(r'[\s"]*(\d{4})[-/](\d\d?)[-/](\d\d?)T?')
 _OTHER_DATE = re.compile(r'[\s"]*\d\d?[-/]')
 _SEPARATORS = {ord(mark): " " for mark in string.punctuation + "\0" if mark not in "+-."}
+_REMARK = re.compile(r'[\s,;|"](?!nan|inf)[^\W\d]', re.IGNORECASE)  # words after the numbers
+_WORD = re.compile(r'[^\s,;|"]+')
+_USUAL = 15  # cells of a row without velocities
 _MOST_WEEK = 9999
 _LEAST_NUMBERS = 4
 _FULL_ROWS = {13: 3, 22: 3, 17: 7, 26: 7}  # numbers after the time: the place of Q among them
@@ -29,6 +32,8 @@ def numbers_in(text: str) -> list[float]:
 
 def split_row(line: str) -> tuple[list[float], list[float]]:
     """The six numbers of a date and time, or a week and seconds; and those that follow."""
+    if (remark := _REMARK.search(line)) and len(_WORD.findall(line, 0, remark.start())) >= _USUAL:
+        line = line[: remark.start()]
     date = _DATE.match(line)
     try:
         numbers = numbers_in(" ".join((*date.groups(), line[date.end() :])) if date else line)

@@ -58,8 +58,10 @@ class Layout(NamedTuple):
 class Header:
     """Gathers the lines before a first row. Joined files have a header each."""
 
-    def __init__(self, path: Path, settings: PosSettings) -> None:
-        self._path, self._settings = path, settings
+    def __init__(self, path: Path, settings: PosSettings | None) -> None:
+        """No settings means that the user has nowhere to give any."""
+        self._path, self._settings = path, settings or PosSettings()
+        self._takes_keys = settings is not None
         self._columns: re.Match[str] | None = None
         self._legend: re.Match[str] | None = None
         self._base = ""
@@ -89,8 +91,8 @@ class Header:
         written = self._columns[1].lower() if self._columns else given
         if written is None:
             raise self._refusal(
-                "an RTKLIB solution with no header to give its time system. "
-                'Set time_system = "gpst", "utc" or "jst" in [gnss.pos], or write it with a header'
+                "an RTKLIB solution with no header to give its time system. Write it with one",
+                'time_system = "gpst", "utc" or "jst"',
             )
         if given not in (None, written):
             raise self._refusal(f"its header says {written.upper()}. Remove gnss.pos.time_system")
@@ -123,8 +125,9 @@ class Header:
         if place and abs(place[0]) <= math.pi / 2 and abs(place[2]) < MAX_HEIGHT_M:
             return Site(place)
         raise self._refusal(
-            "holds baselines, but no ref pos on the Earth that they start from. Set a fixed base's "
-            "base_ecef_m in [gnss.pos], or write the solution as latitude and longitude"
+            "holds baselines, but no ref pos on the Earth that they start from. "
+            "Write the solution as latitude and longitude",
+            "a fixed base's base_ecef_m",
         )
 
     def _geoid_height_m(self, form: Form) -> float:
@@ -138,14 +141,16 @@ class Header:
             )
         if height == "geodetic" and given_m is None:
             raise self._refusal(
-                "its heights are geodetic, above the geoid. Write them ellipsoidal, or set "
-                "geoid_height_m in [gnss.pos] to the geoid's height above the ellipsoid there"
+                "its heights are geodetic, above the geoid. Write them ellipsoidal",
+                "geoid_height_m, the geoid's height above the ellipsoid there,",
             )
         if given_m and (height == "ellipsoidal" or form in (Form.ECEF, Form.BASELINE)):
             raise self._refusal("has no heights above the geoid. Remove gnss.pos.geoid_height_m")
         return given_m or 0.0
 
-    def _refusal(self, why: str) -> InputError:
+    def _refusal(self, why: str, key: str = "") -> InputError:
+        if key and self._takes_keys:
+            why += f", or set {key} in [gnss.pos]"
         return InputError(f"{self._path}: {why}.")
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
-from drivers.formats.drive import SensorFile
 from drivers.formats.lines import numbered_lines
 from drivers.formats.pos.detection import COLUMNS_LINE, COMMENT_MARKS, is_row, split_row
 from drivers.formats.pos.header import Header
 from drivers.formats.pos.rows import RowReader
 from drivers.formats.pos.settings import PosSettings
+from drivers.formats.sensor_file import SensorFile
 from navcore.measurements import GnssFix, Measurement
 
 _BLOCK_ROWS = 1000
@@ -24,7 +24,7 @@ class PosFile(SensorFile):
     ) -> None:
         """Check the header at once, so that a mistake shows before any work is done."""
         super().__init__(path, time_offset_s)
-        self._settings = settings or PosSettings()
+        self._settings = settings
         next(self._fixes(), None)
         self.dropped.clear()
 
@@ -42,7 +42,8 @@ class PosFile(SensorFile):
             try:
                 if reader is None or header.names_columns:
                     layout = header.layout(split_row(line)[1])
-                    reader = RowReader(layout, self.time_offset_s, self._settings.velocity)
+                    velocity = not self._settings or self._settings.velocity
+                    reader = RowReader(layout, self.time_offset_s, velocity)
                     header = Header(self.path, self._settings)
                 fix = reader.fix(line)
             except ValueError as error:

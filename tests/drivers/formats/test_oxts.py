@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from drivers.errors import InputError
-from drivers.formats.oxts import OxtsGnss, OxtsImu, is_oxts
-from drivers.formats.oxts_frames import VALUES
+from drivers.formats.oxts import OxtsGnss, OxtsImu
+from drivers.formats.oxts_frames import VALUES, is_oxts
 from navcore.measurements import Fix, GnssFix, ImuSample
 
 START_S = 1655 * 604800 + 86400 + 13 * 3600 + 15  # Monday 2011-09-26 13:00 UTC
@@ -95,8 +95,8 @@ def test_frames_without_their_times_are_refused(tmp_path):
     (tmp_path / "timestamps.txt").write_text(stamps((0, 1)))
     with pytest.raises(InputError, match=r"3 frames.* 2 times"):
         OxtsImu(path)
-    (tmp_path / "timestamps.txt").write_text("noon\n" * 3)
-    with pytest.raises(InputError, match=r"line 1: its time .* cannot be 'noon'"):
+    (tmp_path / "timestamps.txt").write_text("12 noon\n" * 3)
+    with pytest.raises(InputError, match=r"line 1: its time .* cannot be '12 noon'"):
         list(OxtsImu(path))
 
 
@@ -116,3 +116,21 @@ def test_the_real_imu_s_axes_turn_with_the_vehicle(real_data):
     # The tilt of 0.02 rad makes 0.2 m/s² of gravity.
     assert np.std(level - np.c_[table["af"], table["al"], table["au"]]) < 0.02
     assert [f.fix for f in OxtsGnss(path)] == [{4: "dgps", 5: "float"}[m] for m in table["posmode"]]
+
+
+@pytest.mark.parametrize("title", ["timestamp\n", "# times\n", "Drive 5\n% UTC\n"])
+def test_a_title_does_not_shift_the_times(raw, title):
+    folder = raw([line(), line(), None, line()])
+    (folder / "timestamps.txt").write_text(title + stamps(range(4)))
+    assert seconds_of(OxtsImu(folder)) == [0, 1, 3]
+
+
+def test_a_frame_of_zeros_costs_only_itself_and_the_data_folder_may_be_named(raw):
+    folder = raw([line(), "\0" * 400, line()]) / "data"
+    assert is_oxts(folder)
+    assert (seconds_of(file := OxtsImu(folder)), file.dropped) == ([0, 2], {"invalid": 1})
+
+
+def test_repeated_frames_are_held_fixes(raw):
+    folder = raw([line().replace("49.5", f"{49.5 + at // 2 * 1e-4}") for at in range(40)])
+    assert seconds_of(OxtsGnss(folder)) == list(range(0, 40, 2))

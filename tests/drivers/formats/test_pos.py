@@ -281,3 +281,20 @@ def test_other_files_are_not_taken_for_solutions(tmp_path):
     (tmp_path / "c.pos").write_bytes(bytes(range(256)))
     os.mkfifo(tmp_path / "pipe.pos")
     assert not any(map(is_pos, [tmp_path, tmp_path / "missing.pos", *tmp_path.iterdir()]))
+
+
+def test_a_remark_after_the_numbers_is_passed_over(tmp_path):
+    (path := tmp_path / "a.pos").write_text(
+        "% GPST latitude(deg) longitude(deg) height(m) Q ns sdn(m) sde(m) sdu(m) sdne(m) sdeu(m) "
+        "sdun(m) age(s) ratio remark\n"
+        "1316 518400.000 35.5 139.5 68.25 1 7 0.01 0.01 0.02 0 0 0 0.00 24.9 under bridge 2\n"
+    )
+    assert [fix.height_m for fix in PosFile(path)] == [68.25]
+
+
+def test_keys_are_advised_only_where_they_can_be_given(tmp_path):
+    (path := tmp_path / "a.pos").write_text("1316 518400.000 35.5 139.5 68.25 1 7\n")
+    with pytest.raises(InputError, match=r"Write it with one\.$"):
+        PosFile(path)
+    with pytest.raises(InputError, match=r"in \[gnss\.pos\]"):
+        PosFile(path, settings=PosSettings())

@@ -8,6 +8,7 @@ from drivers.errors import InputError
 from drivers.formats.poses import Poses, read_poses
 
 LINE = "10.5 1.5 -2 3 0 0 0.6 0.8"
+W_FIRST = "10.5,1.5,-2,3,0.8,0,0,0.6"
 
 
 @pytest.fixture
@@ -30,6 +31,14 @@ def read(tmp_path):
         LINE.replace(" ", ";").replace(".", ","),
         LINE.replace(" ", "\t").replace(".", ","),
         f"7 {LINE}",
+        f"// 1 2 3\n% 4 5\nRun 3 2025\n{LINE}\n// end\nRun 3 2025\n",
+        *(
+            f"Time (s),X (m),Y (m),Z (m),{','.join(map(form.format, 'wxyz'))}\n{W_FIRST}"
+            for form in ("q.{}", "Q {}", "orientation_{}", "pose.orientation.{}", "r{}", "{}_rot")
+        ),
+        f"t,x,y,z,w,i,j,k\n{W_FIRST}",
+        f"sec,a,b,c,qw,qx,qy,qz\n{W_FIRST}",
+        f"#timestamp,p_RS_R_x,p_RS_R_y,p_RS_R_z,q_RS_w,q_RS_x,q_RS_y,q_RS_z,v_x\n{W_FIRST},7",
         "10.5 1.5 -2 3 0 0 6e0 8",
         "qw,qx,qy,qz,name,time_s,x [m],y [m],z [m]\n0.8,0,0,0.6,a,10.5,1.5,-2,3",
     ],
@@ -57,8 +66,11 @@ def test_a_date_in_nanoseconds_is_converted(read):
         ("-1 0 0 0 0 0 0 1", "line 1: the time is out of range"),
         ("1 1e300 0 0 0 0 0 1", "line 1: the position"),
         ("1 0 0 0 0 0 0 0", "line 1: the quaternion is zero"),
-        (f"#timestamp,p_RS_R_x,p_RS_R_y,p_RS_R_z,q_RS_w,q_RS_x,q_RS_y,q_RS_z\n{LINE}", "qw first"),
-        pytest.param("1 " * 100_000, "line 1: over the limit", id="long"),
+        (f"time x y z Q w Q x Q y Q z\n{LINE}", "qw first"),
+        (f"time,x,y,z,w,x,y,z\n{LINE}", "qw first"),
+        (f"time,x,y,z,q0,q1,q2,q3\n{LINE}", "q0 q1 q2 q3 does not say whether w is first"),
+        (f"# t x y z e1 e2 e3 e4\n{LINE}", "does not say whether w is first"),
+        pytest.param("1 " * 100_000, "line 1: longer than", id="long"),
     ],
 )
 def test_a_mistake_is_named(read, text, message):

@@ -1,14 +1,15 @@
 """A sensor's table in the forms that people save, against the clean one."""
 
 import gzip
-import math
+import random
 import re
 
 import pytest
 
 from drivers.errors import InputError
 from drivers.formats.drive import WheelFile
-from drivers.formats.table import MAX_LINE_CHARS, read_columns
+from drivers.formats.table import read_columns
+from drivers.formats.text import MAX_LINE_CHARS
 from navcore import WheelSpeed
 
 HEADER = "time_s,speed_mps\n"
@@ -72,7 +73,7 @@ MISTAKES = [
     (german(CLEAN).replace(";14,", ";1."), "line 34: speed_mps cannot be '1.000': it seems"),
     (CLEAN.replace("1288588", "1,288,588,"), "decimal commas or thousands separators"),
     (re.sub(r"(?m)^1.*,.*", "1.28859E+09,0", CLEAN), "1.28859E+09. The times were rounded"),
-    (re.sub(r"\.\d\d,", ",", CLEAN), "30 of the first 40 rows have the time of the row before"),
+    (re.sub(r"\.\d\d,", ",", CLEAN), "4 rows have the time 1288588514. The times were rounded"),
     (re.sub(r"\.(\d\d),", r"\g<1>0000000,", CLEAN), '{ format = "unix", unit = "ns" }'),
     (CLEAN.replace("12885885", "2020-11-05T05:15:"), 'set wheels.time.format = "date"'),
     (CLEAN.replace(HEADER, HEADER + "s,kph\n"), 'is in km/h. Set wheels.units.speed = "km/h"'),
@@ -113,10 +114,8 @@ def test_between_spaces_a_short_row_is_not_taken_for_its_first_columns(wheels):
     ("above", "last"),
     [
         (["12.250", "12.500"], "12.375"),
-        (["12.125", "12.5", "12.375"], "12.625"),
         (["1.25e+01", "1.50e+01"], "1.75e+01"),
-        (["0.000123", "2.5e-05", "0.000124"], "3.125e-05"),
-        (["120", "121"], "122"),
+        (["12.0", "12.5"], "12.7"),
     ],
 )
 @pytest.mark.parametrize("count", [6, 9_000], ids=["short", "several blocks"])
@@ -131,9 +130,58 @@ def test_a_last_row_with_no_line_end_is_used_only_if_whole(wheels, above, last, 
 
 def test_whole_columns_have_no_cut_number_and_refuse_a_cut_gzip(tmp_path):
     (path := tmp_path / "t.csv").write_text(CLEAN[:-3])
-    *whole, cut = read_columns(path, ["speed_mps"])[0]["speed_mps"]
+    cuts = []
+    whole = read_columns(path, ["speed_mps"], on_cut=cuts.append)[0]["speed_mps"]
     assert whole == [row.speed_mps for row in EXPECTED[:-1]]
-    assert math.isnan(cut)
+    assert cuts[0].startswith("line 41: seems cut off")
     path.write_bytes(gzip.compress(CLEAN.encode(), 0)[:-50])
     with pytest.raises(InputError, match="gzip data is cut short"):
         read_columns(path, ["speed_mps"])
+
+
+@pytest.mark.parametrize("written", ["{:g}".format, repr, lambda v: str(round(v, 4)), round])
+def test_a_whole_last_row_is_kept_where_numbers_vary_in_length(wheels, written):
+    draw = random.Random(1)
+    for count in 3 * list(range(2, 35)):
+        rows = (f"{at / 100:.2f},{written(draw.gauss(0, 3) ** 3 / 100)}" for at in range(count))
+        assert len(list(wheels(HEADER + "\n".join(rows)))) == count
+
+
+@pytest.mark.parametrize("last", ["3.", "3.125e", "3.125e-", "3.125e-0", "-"])
+def test_a_number_that_no_writer_ends_so_is_cut(wheels, last):
+    assert len(list(wheels(f"{HEADER}1,0.000123\n2,2.5e-05\n3,{last}"))) == 2
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        lambda at: 0 if at < 4000 else f"{1288588514 + at / 100:.2f}",
+        lambda at: f"{1288588514 + max(at, 4000) / 100:.2f}",
+        lambda at: f"{1288588514 + at // 4 / 25:.2f}",
+        lambda at: 1288588514 + at // 2,
+    ],
+    ids=["no time at boot", "a stalled clock", "bursts", "two rows a second"],
+)
+def test_stamps_that_repeat_without_being_rounded_are_duplicates_with_a_warning(wheels, stamp):
+    file = wheels(HEADER + "".join(f"{stamp(at)},{at % 97}\n" for at in range(8000)))
+    duplicates = 8000 - len({stamp(at) for at in range(8000)})
+    assert len(list(file)) + file.dropped["invalid"] == 8000 - duplicates
+    assert file.first_fault == f"{duplicates:,} rows have the time of the row before"
+
+
+def test_whole_columns_are_found_with_any_punctuation(tmp_path):
+    (path := tmp_path / "t.csv").write_text("Time (s),Lat [deg],Up (m)\n1,2,3\n")
+    numbers, _ = read_columns(path, ["time_s", "lat_deg"], optional=["up_m", "up"])
+    assert numbers == {"time_s": [1], "lat_deg": [2], "up_m": [3]}
+
+
+def test_a_row_for_another_source_is_no_fault_but_a_damaged_one_is(wheels):
+    file = wheels("time_s,other,speed_mps\n1,5,2\n2,5,\n3,5,NaN\n4,5,2\n")
+    assert (len(list(file)), file.dropped, file.first_fault) == (2, {}, None)
+    file = wheels("time_s,other,speed_mps\n1,5,2\nreboot\n4,5,2\n")
+    assert (len(list(file)), file.dropped) == (2, {"invalid": 1})
+
+
+def test_nan_for_a_wheel_means_not_measured(wheels):
+    file = wheels("time_s,speed_mps,rear_left_mps,rear_right_mps\n1,3,NaN,nan\n")
+    assert list(file) == [WheelSpeed(1, 3)]

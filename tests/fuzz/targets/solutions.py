@@ -1,7 +1,7 @@
 """RTKLIB's solution files, and KITTI's OXTS frames in each layout."""
 
-from drivers.formats.oxts import OxtsGnss, OxtsImu, is_oxts
-from drivers.formats.oxts_frames import VALUES
+from drivers.formats.oxts import OxtsGnss, OxtsImu
+from drivers.formats.oxts_frames import VALUES, is_oxts
 from drivers.formats.pos.detection import is_pos
 from drivers.formats.pos.reader import PosFile
 from drivers.formats.pos.settings import PosSettings

@@ -1,5 +1,6 @@
 """Topics, stamps, and what each type of message becomes."""
 
+import gzip
 import math
 import re
 from itertools import count
@@ -10,6 +11,8 @@ from drivers.errors import InputError
 from drivers.formats.bags import BagGnss, BagImu, BagWheels
 from drivers.formats.bags.settings import BagSettings
 from drivers.formats.units import Units
+from navapp.config import ImuConfig, LidarConfig
+from navapp.files import open_imu, open_lidar
 from navcore import Fix, WheelSpeed
 from tests.drivers.formats.bags.writing import (
     GPS_S,
@@ -45,7 +48,7 @@ def test_the_topic_is_the_only_one_of_its_type_or_the_named_one(bag):
         BagImu(path)
     with pytest.raises(InputError, match="no Imu on '/fix', but on '/data'"):
         times_s(path, topic="/fix")
-    with pytest.raises(InputError, match=r"has no Odometry or .*, but '/data'.*wheels.file"):
+    with pytest.raises(InputError, match=r"has no Odometry, but '/data'.*wheels.file"):
         BagWheels(path)
 
 
@@ -161,12 +164,55 @@ def test_a_fix_takes_the_velocity_of_its_own_epoch(bag):
 )
 def test_wheel_speed_is_the_signed_forward_velocity(bag, kind):
     path = bag(odom=[twist(UNIX_NS, (-36.0, 0.1, 0.0), kind)])
-    assert list(BagWheels(path, units=Units(speed="km/h"))) == [WheelSpeed(GPS_S, -10.0)]
+    file = BagWheels(path, units=Units(speed="km/h"), settings=BagSettings(topic="/odom"))
+    assert list(file) == [WheelSpeed(GPS_S, -10.0)]
+
+
+def test_a_twist_is_not_taken_for_the_wheels_unasked(bag):
+    velocities = [twist(UNIX_NS, (3.0, 0.0, 0.0))]
+    with pytest.raises(InputError, match=r"twist is read if wheels\.bag\.topic"):
+        BagWheels(bag(vel=velocities))
+    path = bag(vel=velocities, odom=[twist(UNIX_NS, (4.0, 0.0, 0.0), "nav_msgs/Odometry")])
+    assert list(BagWheels(path)) == [WheelSpeed(GPS_S, 4.0)]
+
+
+def test_a_republished_fix_is_read_once(bag):
+    fixes = [fix(UNIX_NS + at * NS // 4, (35.0 + at // 4 * 1e-4, 139.0, 40.0)) for at in range(80)]
+    assert [row.time_s - GPS_S for row in BagGnss(bag(fix=fixes))] == list(range(20))
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"place": (35.0, 139.0, math.nan)}, "its altitude is nan"),
+        ({"sigma": (1.0, 1.0, 1e4)}, "position_covariance gives sigma_enu_m = 1, 1, 10000"),
+        ({"status": -1}, "status.status is negative"),
+    ],
+)
+def test_the_field_that_spoils_every_fix_is_named(bag, fields, cause):
+    with pytest.raises(InputError, match=cause):
+        list(BagGnss(bag(fix=[fix(UNIX_NS, **fields)])))
+
+
+def test_a_velocity_topic_that_joins_few_fixes_is_warned_of(bag):
+    path = bag(fix=[fix(UNIX_NS + at * NS) for at in range(9)], vel=[twist(UNIX_NS, (1.0, 0, 0))])
+    list(file := BagGnss(path, settings=BagSettings(velocity_topic="/vel")))
+    assert file.first_fault.startswith("only 1 of 9 fixes have a velocity")
+
+
+def test_a_gzipped_bag_is_to_be_unpacked_and_the_keys_of_captures_do_not_apply(bag, tmp_path):
+    path = bag(imu=[imu(UNIX_NS)])
+    (packed := tmp_path / "x.bag.gz").write_bytes(gzip.compress(path.read_bytes()))
+    with pytest.raises(InputError, match="Unpack it"):
+        open_imu(ImuConfig(file=str(packed)))
+    for key, value in {"time_base": "utc", "times": "t.txt", "metadata": "m.json"}.items():
+        with pytest.raises(InputError, match=rf"lidar\.{key} does not apply"):
+            open_lidar(LidarConfig(file=str(path), **{key: value}))
 
 
 def test_a_velocity_in_the_maps_axes_is_no_wheel_speed(bag):
     with pytest.raises(InputError, match=r"sideways.*wheels\.bag\.topic"):
-        list(BagWheels(bag(vel=[twist(UNIX_NS, (3.0, 8.0, 0.0))])))
+        list(BagWheels(bag(vel=[twist(UNIX_NS, (3.0, 8.0, 0.0), "nav_msgs/Odometry")])))
 
 
 def test_the_rear_joints_give_each_wheels_speed(bag):
