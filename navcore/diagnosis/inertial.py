@@ -93,7 +93,7 @@ class InertialCheck:
             likely = (s for r, s in zip(self.rivals, scores, strict=True) if self._is_likely(r))
             lead = configured.score - max(likely, default=-math.inf)
             if self.explanation:
-                lead = min(lead, configured.score - self._gain(self.explanation.set_up))
+                lead = min(lead, configured.score - self._gain(self.explanation.set_up) - MARGIN)
             is_bad = configured.is_bad and configured.score < LEAST_TO_NAME  # or the fixes are
             is_odd = is_bad or configured.score < -DECISIVE
             is_suspect = self.is_doubted or self.explanation
@@ -122,7 +122,7 @@ class InertialCheck:
     def _explain(self) -> Iterator[None]:
         plain = SetUp(mountings(self._gravity.up)[0])
         if (held := self.explanation) and (
-            held.set_up.mounting not in self._mountings() or self._fit(held.set_up).is_bad
+            held.set_up.mounting not in self._mountings() or self._is_refuted(held.set_up)
         ):
             self.explanation = None
         best = self.explanation.set_up if self.explanation else plain
@@ -202,6 +202,11 @@ class InertialCheck:
                 self._fits = 0
                 yield
         return scores
+
+    def _is_refuted(self, set_up: SetUp) -> bool:
+        """A few wrong fixes make any set-up miss, so that alone is not enough."""
+        fit = self._fit(set_up)
+        return fit.is_bad and fit.score < -DECISIVE
 
     def _gain(self, set_up: SetUp) -> float:
         return self._fit(set_up).score + set_up.cost

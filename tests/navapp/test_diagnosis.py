@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.wrong_setups import Mistake, events_in, mistakes, ok_rows, right_handed, spoil
+from tests.wrong_setups import Mistake, describe, events_in, mistakes, ok_rows, right_handed, spoil
 
 # From the first fix: a little rest, then the first manoeuvres.
 TOKYO, COLORADO, COMMA = "tokyo-1105", "colorado-0708", "comma2k19-seg40"
@@ -107,3 +107,10 @@ def test_streams_that_do_not_overlap_are_refused(replayed, sources, offset_s, wo
     assert words in message
     assert f"Add {remedy}" in message
     assert not out.exists()
+
+
+def test_a_finding_outlasts_a_stretch_of_wrong_fixes(real_data):
+    folder = real_data / "drives" / TOKYO
+    _, ok, [message] = describe(folder, mistakes(folder)["sign of gyro_y_radps"], (115, 480))
+    assert "the gyro's y axis has the wrong sign" in message
+    assert ok < 100
