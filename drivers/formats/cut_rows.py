@@ -7,6 +7,7 @@ from itertools import chain
 ROWS_COMPARED = 100
 CUT_OFF = "seems cut off, as it is shorter than the rows above and has no line end"
 
+_FEW_ROWS = 5
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?\d*[.,]?\d*")
 _TAIL = re.compile(r"[.,](\d+)(e[-+]?\d+)?$", re.I)
 _UNFINISHED = re.compile(r"\d([.,]|e[-+]?0?)$", re.I)
@@ -31,7 +32,9 @@ def is_cut_off(last: Sequence[str], above: Sequence[Sequence[str]]) -> bool:
     if len(above) > 1 and len(cells) == 1 and not _NUMBER.fullmatch(shared := min(cells)):
         return bool(_NUMBER.fullmatch(cell)) and shared.startswith(cell)  # UTM zone 5 of 54N
     usual, *others = set(map(_tail, cells))
-    return not others and _tail(cell) < usual and _keeps_zeros(cells, above, usual[0])
+    decimals, exponent = _tail(cell)
+    decimals += len(above) < _FEW_ROWS  # as in a list typed by hand, which may lack a final zero
+    return not others and (decimals, exponent) < usual and _keeps_zeros(cells, above, usual[0])
 
 
 def _tail(cell: str) -> tuple[int, int]:
