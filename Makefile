@@ -57,6 +57,7 @@ planner-study: .venv/built .venv/with-dev
 
 calibration-study: .venv/built .venv/with-dev
 	$(BIN)/python -m tests.calibration_study $(DATA)
+	$(BIN)/python -m tests.lidar_setups
 
 wrong-setups: .venv/built .venv/with-dev
 	$(BIN)/python -m tests.wrong_setups $(DATA)

@@ -11,7 +11,7 @@ from drivers.errors import InputError
 from drivers.formats.toml import toml_text
 from navapp.commands.drives import drive_in, is_recording, load_drive
 from navapp.commands.options import PATH, json_option, show, warn
-from navapp.config import Config, named_files
+from navapp.config import Config
 from navapp.progress import progress
 
 if TYPE_CHECKING:
@@ -32,10 +32,9 @@ def calibrate_command(config: Path, out: Path, as_json: bool) -> None:
     from navapp.calibration.run import calibrate_drive, write
 
     path = drive_in(config)
+    if out.is_file() and out.stat().st_size and out.suffix.lower() != ".toml":
+        raise InputError(f"{out}: the configuration would replace it. Name a .toml file.")
     loaded, text, read = _opened(path)
-    data = [path] if loaded.is_live else named_files(loaded)
-    if out.exists() and any(file.exists() and out.samefile(file) for file in data):
-        raise InputError(f"{out}: the configuration would replace it. Give another --out.")
     with progress("Calibrating"):
         findings, warnings = calibrated = calibrate_drive(loaded, read, path)
     write(calibrated, loaded, text, path.absolute().parent, out)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navcore.calibration.course import Course
+from navcore.calibration.course import LONGEST_STEP_S, Course
 from navcore.calibration.drive import Drive
 from navcore.calibration.errors import CalibrationError
 from navcore.calibration.matching import DRIVE_AGAIN, WheelMatch, match_imu, match_wheels
@@ -34,6 +34,8 @@ def calibrate(drive: Drive, settings: Settings) -> Calibration:
     for name, times_s in (("IMU", drive.imu_time_s), ("GNSS", [f.time_s for f in drive.fixes])):
         if len(times_s) < 2 or times_s[-1] - times_s[0] < LEAST_OVERLAP_S:
             raise CalibrationError(f"the {name} data lasts only seconds. {DRIVE_AGAIN}.")
+    if (step_s := np.median(np.diff([fix.time_s for fix in drive.fixes]))) > LONGEST_STEP_S:
+        raise CalibrationError(f"the fixes come every {step_s:.3g} s. Record one a second or more.")
     course = Course.of(drive.fixes)
     wheels = match_wheels(drive, course)
     if not wheels:

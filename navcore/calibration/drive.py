@@ -14,6 +14,7 @@ from navcore.measurements import Direction, GnssFix, ImuSample, WheelSpeed
 M = TypeVar("M", ImuSample, GnssFix, WheelSpeed)
 
 LONGEST_S = 3 * 3600.0  # of each source; the rest is not read
+LEAP_S, BOOT_S = 3600.0, 120.0
 SHORTEST_IMU_STEP_S = 0.007  # faster samples are averaged
 SHORTEST_STEP_S = 0.045  # and faster fixes and readings thinned
 
@@ -30,13 +31,8 @@ class Drive(NamedTuple):
         cls, imu: Iterable[ImuSample], fixes: Iterable[GnssFix], wheels: Iterable[WheelSpeed] = ()
     ) -> Self:
         rows = np.fromiter(chain.from_iterable(_averaged(_usable(imu, 0.0))), float).reshape(-1, 7)
-        return cls(
-            rows[:, 0],
-            rows[:, 1:4],
-            rows[:, 4:],
-            list(_usable(fixes, SHORTEST_STEP_S)),
-            list(_usable(wheels, SHORTEST_STEP_S)),
-        )
+        rows = rows[_first_on_its_clock(rows[:, 0]) :]
+        return cls(rows[:, 0], rows[:, 1:4], rows[:, 4:], _listed(fixes), _listed(wheels))
 
 
 def signed_speed_mps(reading: WheelSpeed) -> float:
@@ -47,13 +43,26 @@ def signed_speed_mps(reading: WheelSpeed) -> float:
 
 
 def _usable(measurements: Iterable[M], shortest_s: float) -> Iterator[M]:
-    latest_s, until_s = -math.inf, math.inf
+    start_s = latest_s = -math.inf
     for each in measurements:
         if each.is_plausible() and each.time_s - latest_s > shortest_s:
-            latest_s, until_s = each.time_s, min(until_s, each.time_s + LONGEST_S)
-            if latest_s > until_s:
+            if each.time_s - latest_s > LEAP_S and not latest_s - start_s > BOOT_S:
+                start_s = each.time_s
+            if (latest_s := each.time_s) - start_s > LONGEST_S:
                 return
             yield each
+
+
+def _first_on_its_clock(times_s: Floats) -> int:
+    """A logger may start before its clock is set."""
+    leaps = np.flatnonzero(np.diff(times_s) > LEAP_S)
+    early = leaps[times_s[leaps] - times_s[:1] <= BOOT_S] if len(leaps) else leaps
+    return int(early[0]) + 1 if len(early) else 0
+
+
+def _listed(measurements: Iterable[M]) -> list[M]:
+    usable = list(_usable(measurements, SHORTEST_STEP_S))
+    return usable[_first_on_its_clock(np.array([each.time_s for each in usable])) :]
 
 
 def _averaged(samples: Iterable[ImuSample]) -> Iterator[tuple[float, ...]]:

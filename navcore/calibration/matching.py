@@ -19,7 +19,7 @@ LEAST_CORRELATION, CLEAR_CORRELATION = 0.5, 0.8
 MIRRORED_LEAD = 0.2
 CLEAR_PUSH_MPS2 = 0.15  # enough acceleration to tell forward from reverse
 FASTEST_REVERSE_MPS = 8.0
-FASTEST_TURN_RADPS = 2.5
+FASTEST_TURN_RADPS, HANDLED_SHARE = 2.5, 0.1  # for that much of a log, a hand may turn an IMU
 
 DRIVE_AGAIN = "Record a few minutes with GNSS in which the vehicle speeds up, brakes and turns"
 
@@ -54,15 +54,16 @@ def match_wheels(drive: Drive, course: Course) -> WheelMatch | None:
 
 def match_imu(drive: Drive, course: Course, wheel_offset_s: float) -> ImuMatch:
     """Gravity says which way is up, and the vehicle's accelerations which way is forward."""
-    _check_gravity(drive)
+    gravity_mps2 = np.median(_means(drive.acc_mps2), axis=0)  # it may have lain on its side a while
+    _check_gravity(float(np.linalg.norm(gravity_mps2)))
     if not np.isfinite(course.turn_radps.values).any():
         raise CalibrationError(f"by its fixes the vehicle never moves. {DRIVE_AGAIN}.")
-    up = drive.acc_mps2.mean(0) / np.linalg.norm(drive.acc_mps2.mean(0))
+    up = gravity_mps2 / np.linalg.norm(gravity_mps2)
     first = np.cross(up, np.eye(3)[abs(up).argmin()])
     level = (first + 1j * np.cross(up, first)) / np.linalg.norm(first)
     push = _imu_series(drive, drive.acc_mps2 @ level).detrended(TREND_S)
     turn = _imu_series(drive, drive.gyro_radps @ up)
-    if (abs(turn.values) > FASTEST_TURN_RADPS).mean() > 0.01:
+    if (abs(turn.values) > FASTEST_TURN_RADPS).mean() > HANDLED_SHARE:
         raise WrongUnitError("gyro", "deg/s", "the gyros turn faster than any vehicle")
 
     wanted = course.acceleration_mps2.detrended(TREND_S)
@@ -78,6 +79,8 @@ def match_imu(drive: Drive, course: Course, wheel_offset_s: float) -> ImuMatch:
     gear = np.zeros(len(felt))
     if drive.wheels:
         gear = np.sign(np.nan_to_num(_wheel_speed(drive).at(wanted.time_s - wheel_offset_s)))
+    if np.sum(gear[course.speed_mps.values > FASTEST_REVERSE_MPS]) < 0.0:
+        raise CalibrationError("the wheels say reverse at speed. Check their sign and direction.")
     nose, direction = _nose(wanted.like(felt), wanted, course.speed_mps.values, gear)
     forward = (level * nose.conjugate()).real
     return ImuMatch(offset_s, np.array([forward, np.cross(up, forward), up]), direction)
@@ -106,8 +109,12 @@ def _best_offset(gains: Series) -> float | None:
     return float(offsets_s[best]) if is_clear else None
 
 
-def _check_gravity(drive: Drive) -> None:
-    read_mps2 = float(np.linalg.norm(drive.acc_mps2.mean(0)))
+def _means(samples: Floats) -> Floats:
+    """Of runs of samples, which takes out the vibration."""
+    return np.array([run.mean(0) for run in np.array_split(samples, min(len(samples), 100))])
+
+
+def _check_gravity(read_mps2: float) -> None:
     evidence = f"the accelerometers give gravity as {read_mps2:.3g} m/s²"
     if abs(read_mps2 - 1.0) < 0.1:
         raise WrongUnitError("acc", "g", evidence)
@@ -142,7 +149,7 @@ def _check_gyros(turn_radps: Floats, course: Course, felt: Floats, wanted: Serie
         )
     if is_mirrored and mirrored > CLEAR_CORRELATION:
         raise CalibrationError(
-            "the accelerometers' axes are left-handed: check the signs of their two level axes."
+            "the IMU's axes are left-handed: check the sign of each, in both of its sensors."
         )
 
 

@@ -19,7 +19,8 @@ from navcore.measurements import Fix
 from navcore.settings import Settings
 
 COAST_S, SETTLING_S = 1.9, 10.0
-LEAST_COASTS, MOST_STRETCHES = 20, 8
+LEAST_COASTS, MOST_STRETCHES = 15, 8
+LEAST_FIXED_SHARE = 0.9  # where a receiver often loses its fix, it is often wrong too
 FREEDOM = 5.0  # of Student's t, so that wrong fixes and potholes weigh little
 WRONG_NIS = 100.0
 # The search is on a grid, in steps of this factor from the model's own figures.
@@ -31,16 +32,37 @@ class Density(NamedTuple):
     """As shares of the model's figure."""
 
     found: float
-    low: float  # the two-sigma interval. 0 if the fixes are too coarse to show so little noise
-    high: float
+    sigma: float
+    proven: float  # two sigmas lower. 0 if the fixes are too coarse to show so little noise
     shaking: float  # what `vibration_share` already adds
 
 
 def fit_noise(
     drive: Drive, stretches: list[Stretch], settings: Settings, setup: Floats
 ) -> tuple[Density, Density] | None:
-    """Of the accelerometers and of the gyros. None without enough RTK fixes."""
-    model, stretches = settings.imu.figures, stretches[:: -(-len(stretches) // MOST_STRETCHES)]
+    """Of the accelerometers and of the gyros. None without enough RTK fixes.
+
+    Wrong fixes can only add to what a stretch shows, so the least of all is what is proven.
+    """
+    open_sky = [each for each in stretches if _fixed_share(each) >= LEAST_FIXED_SHARE]
+    spread = open_sky[:: len(open_sky) // MOST_STRETCHES + 1]
+    if not (fits := [f for each in spread if (f := _fitted(drive, each, settings, setup))]):
+        return None
+    acc, gyro = (
+        sorted(axis)[(len(axis) - 1) // 2]._replace(proven=min(each.proven for each in axis))
+        for axis in zip(*fits, strict=True)
+    )
+    return acc, gyro
+
+
+def _fixed_share(stretch: Stretch) -> float:
+    return sum(fix.fix == Fix.FIXED for fix in stretch.fixes) / len(stretch.fixes)
+
+
+def _fitted(
+    drive: Drive, stretch: Stretch, settings: Settings, setup: Floats
+) -> tuple[Density, Density] | None:
+    model = settings.imu.figures
 
     @cache
     def terms(rungs: tuple[int, int]) -> list[float]:
@@ -51,7 +73,7 @@ def fit_noise(
             angle_random_walk_deg_per_sqrt_h=gyro * model.angle_random_walk_deg_per_sqrt_h,
         )
         tried = replace(settings, imu=replace(settings.imu, model=figures, vibration_share=0.0))
-        return [term for each in stretches for term in _coasts(drive, each, tried, setup)]
+        return _coasts(drive, stretch, tried, setup)
 
     def likelihood(rungs: tuple[int, int]) -> float:
         is_inside = all(LOWEST_RUNG <= rung <= HIGHEST_RUNG for rung in rungs)
@@ -64,9 +86,10 @@ def fit_noise(
                 rungs[axis] += step
             return rungs[axis]
 
+        found, high = RUNG ** best[axis], RUNG ** (edge(1) - 0.5)
         low = 0.0 if edge(-1) < LOWEST_RUNG else RUNG ** (edge(-1) + 0.5)
         shaking = math.sqrt(settings.imu.vibration_share * _roughness(drive.imu_time_s, samples))
-        return Density(RUNG ** best[axis], low, RUNG ** (edge(1) - 0.5), shaking / figure)
+        return Density(found, max(high - found, found - low) / 2, low, shaking / figure)
 
     best = (0, 0)
     if len(terms(best)) < LEAST_COASTS:
@@ -100,7 +123,7 @@ def _coasts(drive: Drive, stretch: Stretch, settings: Settings, setup: Floats) -
             ekf.fuse(observe_position(ekf, fix, settings.gnss, arm_m))
         spread = seen.log_likelihood + seen.nis / 2
         terms.append(spread - (FREEDOM + 3) / 2 * math.log1p(seen.nis / FREEDOM))
-    return np.nan_to_num(terms[len(settling) :], nan=-WRONG_NIS).tolist()  # type: ignore[no-any-return]
+    return [term if math.isfinite(term) else -WRONG_NIS for term in terms[len(settling) :]]
 
 
 def _roughness(time_s: Floats, samples: Floats) -> float:

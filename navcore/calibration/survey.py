@@ -27,7 +27,7 @@ from navcore.calibration.quantities import Quantity
 from navcore.calibration.series import Floats
 from navcore.calibration.stretches import Samples, Stretch, thinned
 from navcore.integrity.bank import Bank
-from navcore.measurements import GnssFix, Vector, WheelSpeed
+from navcore.measurements import Fix, GnssFix, Vector, WheelSpeed
 from navcore.settings import Settings
 from navcore.track import inertial_filter
 
@@ -149,7 +149,7 @@ class _Survey:
 
     def _fuse_fix(self, fix: GnssFix) -> None:
         ekf, gnss = self._ekf, self._settings.gnss
-        if fix.vel_enu_mps:
+        if fix.vel_enu_mps and fix.fix != Fix.FIXED:  # it may be late, and RTK does without it
             self._fuse(_ANTENNA, lambda arm_m: observe_velocity(ekf, fix, gnss, arm_m))
 
         def position(arm_m: Vector) -> Observation:

@@ -9,10 +9,11 @@ from hil.evaluation import evaluate
 from hil.simulation import simulate, write_drive
 from hil.simulation.street.tables import Lidar
 from navapp.calibration.document import Edit, edited
+from navapp.calibration.sources import read_files
 from navapp.config import load_config
 from navapp.replay import Outages, replay
 from tests.lidar_setups import STREET
-from tests.navcore.calibration.drives import scenario_of
+from tests.navcore.calibration.drives import findings, scenario_of
 
 BARE = """\
 # My car.
@@ -150,7 +151,8 @@ def test_fixes_in_utc_are_pointed_out(command, lot):
 
 def test_a_refusal_writes_nothing(command, lot, contents):
     before = contents(lot)
-    assert "would replace" in command("calibrate", lot, "--out", lot / "imu.csv").refusal
+    for name in ("imu.csv", "truth.csv"):
+        assert "would replace" in command("calibrate", lot, "--out", lot / name).refusal
     assert contents(lot) == before
     rewritten(lot / "imu.csv", lot / "imu.csv", lambda rows: rows[:500])
     assert "only seconds" in command("calibrate", lot, "--out", lot / "found.toml").refusal
@@ -197,3 +199,14 @@ def test_a_lidar_is_calibrated_by_the_poles_that_it_saw(command, tmp_path):
     assert found.time_offset_s == pytest.approx(0.0, abs=0.03)
     assert found.lever_arm_m[:2] == pytest.approx((1.4, -0.7), abs=0.25)
     assert found.mount_deg[2] == pytest.approx(120.0, abs=0.5)
+
+
+@pytest.mark.parametrize("span_s", [(0.0, 500.0), (1300.0, 1900.0)])
+def test_a_real_canyons_wrong_fixes_do_not_pass_for_a_noisy_imu(real_data, span_s):
+    config = load_config(real_data / "drives" / "tokyo-1105" / "drive.toml")
+    drive = read_files(replace(config, wheels=None)).drive
+    first_s, last_s = (drive.fixes[0].time_s + each for each in span_s)
+    fixes = [replace(fix, vel_enu_mps=None) for fix in drive.fixes if first_s < fix.time_s < last_s]
+    found = findings(drive._replace(fixes=fixes))
+    assert found["imu.model.velocity_random_walk_mps_per_sqrt_h"].value == 0.3
+    assert found["imu.model.angle_random_walk_deg_per_sqrt_h"].value == 0.6

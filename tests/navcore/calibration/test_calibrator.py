@@ -1,6 +1,6 @@
 """Against the simulator's truth."""
 
-from itertools import permutations, product
+from itertools import pairwise, permutations, product
 
 import numpy as np
 import pytest
@@ -16,7 +16,7 @@ from navcore.calibration.drive import Drive
 from navcore.calibration.errors import CalibrationError, WrongUnitError
 from navcore.calibration.matching import match_imu
 from navcore.calibration.verdicts import warnings_of
-from navcore.measurements import ImuSample
+from navcore.measurements import Direction, ImuSample
 from tests.navcore.calibration.drives import TRUTH, driven, findings, misses, scenario_of, turned
 
 AUTOMOTIVE = Settings(imu=ImuSettings(model="automotive"))
@@ -195,3 +195,53 @@ def test_fast_samples_are_averaged_without_moving_them_in_time():
     assert 100 <= len(drive.imu_time_s) <= 150
     middles_s = (drive.imu_time_s[1:] + drive.imu_time_s[:-1]) / 2 - 1e9
     np.testing.assert_allclose(drive.acc_mps2[1:, 0], middles_s + 0.00025, atol=1e-6)
+
+
+def test_flat_ground_shows_no_height_however_long_the_arm():
+    block = (
+        Leg(duration_s=8, speed_mps=10.0),
+        Leg(duration_s=5, speed_mps=4.0),
+        Leg(duration_s=6, turn_deg=90.0),
+        Leg(duration_s=8, speed_mps=8.0),
+        Leg(duration_s=8, turn_deg=-90.0),
+    )
+    scenario = replace(scenario_of("city", stretches=()), route=block * 8)
+    scenario = replace(scenario, gnss=replace(scenario.gnss, lever_arm_m=(3.0, -1.0, 2.0)))
+    found = findings(driven(scenario)[0])
+    assert found["gnss.lever_arm_m"].value == pytest.approx((3.0, -1.0, 0.0), abs=0.2)
+    assert found["gnss.lever_arm_m"].estimates["up"].found is None
+    assert found["vehicle.rear_axle_m"].value[0] == pytest.approx(-1.2, abs=0.25)
+
+
+def test_late_doppler_does_not_move_a_clock_that_rtk_shows():
+    drive, _ = driven(scenario_of("parking-lot", velocity_sigma_mps=0.05))
+    late = [replace(now, vel_enu_mps=old.vel_enu_mps) for old, now in pairwise(drive.fixes)]
+    offset_s = findings(drive._replace(fixes=late))["imu.time_offset_s"].value
+    assert offset_s == pytest.approx(-0.04, abs=0.02)
+
+
+def test_the_wheels_stay_in_step_with_an_imu_whose_given_offset_stands():
+    drive, _ = driven(scenario_of("city", fix="single", velocity_sigma_mps=None))
+    found = findings(drive)
+    assert found["imu.time_offset_s"].value == 0.0 != found["imu.time_offset_s"].estimates[""].found
+    assert found["wheels.time_offset_s"].value == pytest.approx(-0.16, abs=0.025)
+
+
+def test_wheels_of_the_wrong_sign_and_sparse_fixes_are_named(city):
+    backward = [replace(each, direction=Direction.REVERSE) for each in city.wheels]
+    with pytest.raises(CalibrationError, match="reverse at speed"):
+        calibrate(city._replace(wheels=backward), AUTOMOTIVE)
+    with pytest.raises(CalibrationError, match="every 3 s"):
+        calibrate(city._replace(fixes=city.fixes[::6]), AUTOMOTIVE)
+
+
+def test_what_a_logger_wrote_before_its_clock_was_set_is_left_out():
+    times_s = [*range(5), *range(10**9, 10**9 + 4 * 3600, 10)]
+    drive = Drive.of((ImuSample(t, (0.0, 0.0, 9.8), (0.0,) * 3) for t in times_s), ())
+    assert drive.imu_time_s[[0, -1]].tolist() == [1e9, 1e9 + 3 * 3600]
+
+
+def test_a_slow_imu_gets_the_patience_that_it_needs():
+    scenario = scenario_of("parking-lot")
+    drive, _ = driven(replace(scenario, imu=replace(scenario.imu, rate_hz=10.0)))
+    assert findings(drive)["imu.stale_after_s"].value == 0.15
