@@ -74,7 +74,12 @@ def _capture(file: Chunks, metadata_file: Path | None) -> dict[str, Any]:
     return _stream(file.path, chunks, head)
 
 
-def _stream(path: Path, chunks: Iterable[bytes], head: bytes) -> dict[str, Any]:
+def kind_of(data: bytes) -> str | None:
+    """Of a serial stream: gnss, stim300 or candump."""
+    return _decoded([data])[0]
+
+
+def _decoded(chunks: Iterable[bytes]) -> tuple[str | None, Counting]:
     """The decoder that makes sense of the most bytes is the right one."""
     decoders: dict[str, Counting] = {
         "gnss": Framer(),
@@ -86,13 +91,19 @@ def _stream(path: Path, chunks: Iterable[bytes], head: bytes) -> dict[str, Any]:
             decoder.feed(chunk)
     for decoder in decoders.values():
         decoder.flush()
-    if kinds := [kind for kind, decoder in decoders.items() if decoder.counts]:
-        kind = min(kinds, key=lambda kind: decoders[kind].discarded_bytes)
-        return _found(kind, [decoders[kind]], [])
+    kinds = [kind for kind, decoder in decoders.items() if decoder.counts]
+    kind = min(kinds, key=lambda kind: decoders[kind].discarded_bytes, default=None)
+    return kind, decoders[kind or "gnss"]
+
+
+def _stream(path: Path, chunks: Iterable[bytes], head: bytes) -> dict[str, Any]:
+    kind, decoder = _decoded(chunks)
+    if kind:
+        return _found(kind, [decoder], [])
     if lacks_stamps(head[:CHUNK_BYTES]):
-        return _found("unknown", [decoders["gnss"]], [NO_STAMPS])
+        return _found("unknown", [decoder], [NO_STAMPS])
     why = NOTHING_FOUND if head else EMPTY
-    return describe_text(path) or _found("unknown", [decoders["gnss"]], [why])
+    return describe_text(path) or _found("unknown", [decoder], [why])
 
 
 def _found(kind: str, decoders: Iterable[Counting], notices: list[str]) -> dict[str, Any]:

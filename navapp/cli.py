@@ -11,7 +11,8 @@ from drivers.errors import InputError
 USER_MISTAKE = 2
 # Each command's module. Only that of the one that is run is imported.
 MODULES = {
-    **dict.fromkeys(("demo", "run", "hil"), "live"),
+    **dict.fromkeys(("run", "check"), "vehicle"),
+    **dict.fromkeys(("demo", "hil"), "live"),
     **dict.fromkeys(("replay", "evaluate", "report", "simulate", "inspect"), "drives"),
     **dict.fromkeys(("campaign", "reproduce"), "campaign"),
     "availability": "availability",

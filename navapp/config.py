@@ -1,6 +1,6 @@
 """The configuration file: the navigator's settings, and where each source's data comes from."""
 
-from importlib.util import find_spec
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias, TypeVar
 
@@ -12,6 +12,7 @@ from msgspec.structs import asdict, replace
 from drivers.axes import flu_from
 from drivers.can.settings import CanSettings
 from drivers.errors import InputError
+from drivers.extras import require
 from drivers.formats.bags.settings import BagSettings
 from drivers.formats.mapping import (
     FixCodes,
@@ -48,6 +49,7 @@ Origin: TypeAlias = tuple[
 S = TypeVar("S", bound=Struct)
 
 MOST_LIVE_OFFSET_S = 0.9
+USUAL_PART_MB = 1000.0
 _READING_KEYS = ("columns", "units", "time", "fix", "bag", "pos")
 FILE_KEYS = frozenset(
     {"file", "dbc", "metadata", "ca_file", "password_file"}
@@ -159,6 +161,26 @@ class OutputConfig(settings.OutputSettings, frozen=True, kw_only=True):
 class RecordingConfig(settings.Section, frozen=True, kw_only=True):
     enabled: bool = True
     lidar: bool = True
+    quota_mb: Annotated[float, Meta(ge=0.1, le=1e9)] | None = None  # None: nothing is removed
+    part_mb: Annotated[float, Meta(ge=0.01, le=1e9)] | None = (
+        None  # None: by the quota, or one file
+    )
+
+    def __post_init__(self) -> None:
+        if self.quota_mb and self.part_mb and 2.0 * self.part_mb > self.quota_mb:
+            raise ValueError("part_mb can be at most half of quota_mb")
+
+    @property
+    def part_bytes(self) -> float:
+        if self.quota_mb and not self.part_mb:
+            return 1e6 * min(self.quota_mb / 10.0, USUAL_PART_MB)
+        return 1e6 * (self.part_mb or math.inf)
+
+
+class RealtimeConfig(settings.Section, frozen=True, kw_only=True):
+    priority: Annotated[int, Meta(ge=1, le=99)] | None = None  # of SCHED_FIFO
+    cpus: tuple[Annotated[int, Meta(ge=0, le=8191)], ...] = ()  # empty: any
+    lock_memory: bool = False
 
 
 class Config(settings.Section, frozen=True, kw_only=True):
@@ -172,6 +194,7 @@ class Config(settings.Section, frozen=True, kw_only=True):
     integrity: settings.IntegritySettings = settings.IntegritySettings()
     output: OutputConfig = OutputConfig()
     recording: RecordingConfig = RecordingConfig()
+    realtime: RealtimeConfig | None = None
 
     def __post_init__(self) -> None:
         for key, source in (("gnss", self.gnss), ("wheels", self.wheels)):
@@ -208,10 +231,7 @@ class Config(settings.Section, frozen=True, kw_only=True):
     def buildings(self) -> "Buildings | None":
         if not (self.gnss.raw and self.gnss.raw.buildings):
             return None
-        if not all(map(find_spec, ("osmium", "shapely"))):
-            raise InputError(
-                "gnss.raw.buildings needs osmium and shapely. Run: pip install 'navcore[cities]'"
-            )
+        require("cities", "gnss.raw.buildings")
         from drivers.city.buildings import read_buildings
 
         return read_buildings(Path(self.gnss.raw.buildings))
@@ -296,17 +316,6 @@ def _located(table: S, path: Path, prefix: str) -> S:
         elif key in FILE_KEYS and value:
             changes[key] = _beside(path, value, prefix + key)
     return replace(table, **changes)
-
-
-def named_files(table: Struct) -> list[Path]:
-    """Every file and folder that a configuration names."""
-    files: list[Path] = []
-    for key, value in asdict(table).items():
-        if isinstance(value, Struct):
-            files += named_files(value)
-        elif key in FILE_KEYS and value:
-            files += map(Path, value if isinstance(value, tuple) else (value,))
-    return files
 
 
 def _beside(path: Path, name: str, key: str) -> str:

@@ -6,13 +6,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 
 import click
 
-from drivers.errors import InputError
+from drivers.extras import require
 from navapp.commands.options import (
     PATH,
     Number,
@@ -111,10 +110,7 @@ def availability_command(
     as_json: bool,
 ) -> None:
     """Predict where, at what hours and with which sensors a route keeps its integrity."""
-    if not all(map(find_spec, ("osmium", "shapely"))):
-        raise InputError(
-            "reading a city needs osmium and shapely. Run: pip install 'navcore[cities]'"
-        )
+    require("cities", "reading a city")
     from drivers.city.heights import Assumptions
     from drivers.city.survey import Lane
     from navapp.planner.request import Request, prepare

@@ -1,4 +1,4 @@
-"""The commands that run in real time: run, hil and demo."""
+"""The commands that play emulated devices in real time: hil and demo."""
 
 import math
 import signal
@@ -19,9 +19,7 @@ from navapp.commands.drives import (
     replay_into,
     simulate_into,
 )
-from navapp.commands.options import PATH, POSITIVE, Number, json_option, out_option, show, warn
-from navapp.config import load_config
-from navapp.live.signals import StopRequest
+from navapp.commands.options import PATH, Number, json_option, out_option, show, warn
 from navapp.terminal import describe_run, describe_timing
 from navcore import Summary
 
@@ -34,25 +32,6 @@ DEMO_STORY = (
     "Driving for 70 s. From 19 s a canyon hides the satellites, and poles keep the status ok.\n"
     "From 48 s a tunnel has neither, so expect an alert."
 )
-
-
-@click.command("run")
-@click.argument("config", type=PATH)
-@out_option
-@click.option("--seconds", type=POSITIVE, metavar="N", help="Stop after this long.")
-@json_option
-def run_command(config: Path, out: Path, seconds: float | None, as_json: bool) -> None:
-    """Navigate live with the devices that CONFIG names, until Ctrl-C or SIGTERM."""
-    loaded = load_config(config)
-    if not loaded.is_live:
-        raise InputError(f"{config}: names files, not devices. Use navcore replay, or navcore hil.")
-    with StopRequest() as stop:  # from before the imports, which are slow
-        from navapp.live.loop import Loop
-        from navapp.live.setup import Setup
-
-        summary, account, faults = Loop(Setup.read(loaded), out).run(seconds or math.inf, stop)
-    warn(faults)
-    show(as_json, account, f"{describe_run(summary)}\n{describe_timing(account)}\nResults: {out}")
 
 
 @click.command("hil")

@@ -44,10 +44,8 @@ class Devices:
             ReceiverLink, str(gnss.device), receiver, partial(inbox.tell, "gnss", "notice")
         )
         self._receiver = Port("gnss", open_receiver, inbox, lambda: GNSS_PAUSE_S)
-        self.ports: list[Port[Any]] = [
-            Port("imu", open_imu, inbox, self._imu_pause_s),
-            self._receiver,
-        ]
+        self.imu = Port("imu", open_imu, inbox, self._imu_pause_s)
+        self.ports: list[Port[Any]] = [self.imu, self._receiver]
         if wheels and wheels.can:
             from drivers.can.link import CanLink, check_interface
 

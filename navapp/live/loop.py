@@ -1,6 +1,7 @@
 """`navcore run`: the only code that reads the host's clock and decides by it."""
 
 import gc
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -12,17 +13,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import msgspec
 
 from drivers.formats.results import write_summary
-from drivers.inputs import Data, Input, Timeout
+from drivers.inputs import Data, Input
 from drivers.outputs.nmea_sender import NmeaSender
 from drivers.outputs.udp import UdpSender
+from navapp.config import RealtimeConfig
 from navapp.live.devices import Devices
 from navapp.live.inbox import Inbox
+from navapp.live.notifier import Notifier
 from navapp.live.pipeline import Pipeline
+from navapp.live.realtime import Realtime
 from navapp.live.setup import Setup
 from navapp.live.signals import StopRequest
 from navapp.live.status import Console
 from navapp.live.stopwatch import Stopwatch
 from navapp.live.storage import LiveResults, Recorder, account_of, make_room
+from navapp.live.turn import next_inputs
 from navapp.live.worker import Worker
 from navcore import Solution, Summary
 
@@ -30,7 +35,6 @@ if TYPE_CHECKING:
     from navapp.live.extractor import Extractor
 
 SWITCH_INTERVAL_S = 0.0005  # the longest that another thread keeps the loop from the interpreter
-STALL_S = 0.003
 VALIDITY_MARGIN_S = 0.025
 
 
@@ -64,36 +68,29 @@ class Loop:
         self._senders: dict[str, Sender] = {}
 
     def run(self, seconds: float, stop: StopRequest) -> Ended:
+        config = self._setup.config
         with ExitStack() as stack:
+            realtime = stack.enter_context(Realtime(config.realtime or RealtimeConfig()))
             self._open_outputs(stack)
             make_room(self._folder)
             for worker in self._workers:
                 stack.enter_context(worker)
             if self._extractor:
                 stack.enter_context(self._extractor)
+            if address := os.environ.get("NOTIFY_SOCKET"):  # last, so that it is closed first
+                self._senders["systemd"] = stack.enter_context(closing(Notifier(address)))
             stack.enter_context(_tuned_interpreter())
             self._inbox.start()
             self._stopwatch = Stopwatch()
-            with self._devices:
+            with self._devices, realtime.urgent(self._devices.imu.thread):
+                for refusal in realtime.refusals:
+                    self._inbox.tell("realtime", "notice", f"{refusal.what}: {refusal.remedy}")
                 while not stop.has_come and self._inbox.now_s() < seconds:
-                    self._turn()
+                    for item in next_inputs(self._inbox, self._pipeline.ticker, config.imu.wait_s):
+                        self._take(item)
                 timing = self._stopwatch.timing()
             summary = self._pipeline.finish()
         return self._account(summary, msgspec.to_builtins(timing))
-
-    def _turn(self) -> None:
-        """What had arrived by the deadline is taken first, however late the loop itself is."""
-        inbox, ticker = self._inbox, self._pipeline.ticker
-        deadline_s = ticker.deadline_s
-        inbox.imu_due_s = deadline_s - self._setup.config.imu.wait_s
-        item = inbox.take(deadline_s)
-        if item is None and inbox.now_s() > deadline_s + STALL_S:
-            item = inbox.take(inbox.now_s() + STALL_S)  # the readers were held up too
-        if item:
-            self._take(item)
-        now_s = item.host_s if item else inbox.now_s()
-        if ticker.is_overtaken(now_s) if item else now_s >= ticker.deadline_s:
-            self._take(Timeout("loop", now_s))
 
     def _take(self, item: Input) -> None:
         pipeline, ticker = self._pipeline, self._pipeline.ticker

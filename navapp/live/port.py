@@ -25,6 +25,7 @@ class Port(Generic[L]):
         """Pausing after a read gathers the next one, which saves most of the wake-ups."""
         self.source = source
         self.link: L | None = None
+        self.error: Exception | None = None  # why it is not open
         self._connect, self._inbox, self._pause_s = connect, inbox, pause_s
         self._stopping = threading.Event()
         self.thread = threading.Thread(target=self._run, name=source, daemon=True)
@@ -33,17 +34,16 @@ class Port(Generic[L]):
         self._stopping.set()
 
     def _run(self) -> None:
-        told = False
         while not self._stopping.is_set():
             try:
                 with closing(self._connect()) as link:
-                    self.link, told = link, False
+                    self.link, self.error = link, None
                     self._inbox.tell(self.source, "connected", "the port is open")
                     self._read(link)
             except Exception as error:  # whatever it was, the thread must live to try again
-                if not told:
-                    self._inbox.tell(self.source, "disconnected", f"no port: {_reason(error)}")
-                told = True
+                if self.error is None:
+                    self._inbox.tell(self.source, "disconnected", f"no port: {reason(error)}")
+                self.error = error
             self.link = None
             self._stopping.wait(REOPEN_EVERY_S)
 
@@ -55,7 +55,7 @@ class Port(Generic[L]):
                     time.sleep(self._pause_s())
 
 
-def _reason(error: Exception) -> str:
+def reason(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return str(error)

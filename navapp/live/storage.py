@@ -3,14 +3,14 @@
 from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Any
 
 import msgspec
 from msgspec.structs import replace
 
 from drivers.errors import InputError
-from drivers.formats.recording import Entry, RecordingWriter
+from drivers.formats.parts import numbered_parts
+from drivers.formats.recording import Entry
 from drivers.formats.results import (
     RECORDING_FILE,
     REPORT_FILE,
@@ -20,13 +20,14 @@ from drivers.formats.results import (
 )
 from drivers.inputs import Data, Input
 from navapp.live.backdating import Backdater
+from navapp.live.quota import EARLIER, earlier_runs
+from navapp.live.rotation import RotatingWriter, check_part_size, entry_bytes
 from navapp.live.setup import Setup
 from navapp.live.worker import Tell, Worker
 from navcore import AidRecord, Solution, Summary
 
 RUN_FILES = (*RESULT_FILES, RESOLVED_CONFIG_FILE, REPORT_FILE, RECORDING_FILE)
 MOST_ROWS, MOST_BYTES = 20_000, 32 << 20  # waiting for the disk
-ENTRY_BYTES = 400  # beside its data
 LIDAR_SHARE = 0.6  # its packets go first, since a replay needs only the poles found in them
 
 
@@ -34,8 +35,9 @@ def make_room(folder: Path) -> None:
     """Move an earlier run aside, so that a restart neither fails nor loses it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if earlier := [folder / name for name in RUN_FILES if (folder / name).exists()]:
-            aside = next(p for n in count(1) if not (p := folder / f"earlier-{n}").exists())
+        named = [folder / name for name in RUN_FILES if (folder / name).exists()]
+        if earlier := numbered_parts(folder) + named:
+            aside = folder / f"{EARLIER}{max(earlier_runs(folder), default=0) + 1}"
             aside.mkdir()
             for path in earlier:
                 path.rename(aside / path.name)
@@ -82,24 +84,21 @@ class LiveResults(Worker[Solution | AidRecord]):
 
 class Recorder(Worker[Entry]):
     def __init__(self, folder: Path, setup: Setup, tell: Tell) -> None:
-        self._path, self._setup = folder / RECORDING_FILE, setup
+        check_part_size(setup)
+        self._folder, self._setup = folder, setup
         self._numbers = count()
         super().__init__("recording", MOST_BYTES, tell)
 
     def record(self, item: Input, tick: int) -> None:
-        size, share = ENTRY_BYTES, 1.0
-        if isinstance(item, Data):
-            if item.source == "lidar":
-                share = LIDAR_SHARE
-                if not self._setup.config.recording.lidar:
-                    item = replace(item, parts=[])
-            size += sum(map(len, item.parts))
-        self.put(Entry(next(self._numbers), tick, item), size, share)
+        share = 1.0
+        if isinstance(item, Data) and item.source == "lidar":
+            share = LIDAR_SHARE
+            if not self._setup.config.recording.lidar:
+                item = replace(item, parts=[])
+        self.put(Entry(next(self._numbers), tick, item), entry_bytes(item), share)
 
     def begin(self, files: ExitStack) -> None:
-        file = files.enter_context(self._path.open("xb"))
-        scratch = files.enter_context(TemporaryFile(dir=self._path.parent))  # noqa: SIM115
-        self._writer = RecordingWriter(file, scratch, self._setup.documents)
+        self._writer = files.enter_context(RotatingWriter(self._folder, self._setup))
 
     def work(self, batch: list[Entry]) -> None:
         for entry in batch:

@@ -19,7 +19,6 @@ from drivers.ntrip.settings import NtripSettings
 from hil.emulators.base_station import BaseStation
 from hil.emulators.ublox import UbloxEmulator
 from hil.simulation import write_drive
-from navapp import config as config_module
 from navapp.config import RawConfig
 from navapp.live.setup import Setup
 from navcore.navigator import SHADOWED
@@ -93,7 +92,7 @@ def test_a_bad_map_is_named(command, mapped, tmp_path, text, words):
 
 
 def test_a_missing_extra_is_named(command, mapped, tmp_path, monkeypatch):
-    monkeypatch.setattr(config_module, "find_spec", lambda name: None)
+    monkeypatch.setitem(sys.modules, "osmium", None)
     assert "navcore[cities]" in command("replay", mapped, "--out", tmp_path).refusal
 
 

@@ -14,7 +14,7 @@ from drivers.formats.table import read_columns
 from drivers.formats.toml import parse_toml
 from drivers.formats.units import Units
 from navapp import files
-from navapp.config import Config, config_text, load_config, named_files
+from navapp.config import Config, config_text, load_config
 from navapp.replay import replay
 from navcore import Direction, Fix, GnssFix, ImuSample, WheelSpeed
 
@@ -238,7 +238,7 @@ def test_a_columns_name_is_no_file(tmp_path):
     (tmp_path / "drive.toml").write_text(text)
     config = load_config(tmp_path / "drive.toml")
     assert config.imu.columns.time == "file"
-    assert named_files(config) == [tmp_path / name for name in "arbn"]
+    assert (config.imu.file, config.gnss.raw.nav) == (str(tmp_path / "a"), (str(tmp_path / "n"),))
 
 
 def test_a_device_takes_no_mapping():

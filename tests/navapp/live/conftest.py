@@ -1,3 +1,5 @@
+import ctypes
+import resource
 import socket
 import subprocess
 import sys
@@ -9,6 +11,7 @@ import pytest
 from hil.bench.listener import Listener
 
 PATIENCE_S = 60.0
+PR_CAPBSET_DROP, CAP_DAC_OVERRIDE, CAP_IPC_LOCK, CAP_SYS_NICE = 24, 1, 14, 23
 
 
 @pytest.fixture
@@ -55,6 +58,20 @@ def launch():
     for process in started:
         with process:
             process.kill()
+
+
+@pytest.fixture
+def unprivileged():
+    """For `preexec_fn`: an ordinary user's rights, even where the tests run as root."""
+    prctl = ctypes.CDLL(None).prctl
+
+    def give_up():
+        for capability in (CAP_DAC_OVERRIDE, CAP_IPC_LOCK, CAP_SYS_NICE):
+            prctl(PR_CAPBSET_DROP, capability, 0, 0, 0)
+        for limit in (resource.RLIMIT_RTPRIO, resource.RLIMIT_NICE, resource.RLIMIT_MEMLOCK):
+            resource.setrlimit(limit, (0, 0))
+
+    return give_up
 
 
 @pytest.fixture
