@@ -1,12 +1,10 @@
 """Why two sources' stamps do not overlap."""
 
-from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from navcore.diagnosis.findings import OWNERS, finding
 from navcore.summary import Cause, Finding
 
-GPS_EPOCH = datetime(1980, 1, 6)
 UNIX_S, LEAP_S = 315_964_800, 18
 HOUR_S, DAY_S, WEEK_S = 3600, 86_400, 604_800
 ROLLOVER_WEEKS = 1024
@@ -20,10 +18,7 @@ class Span(NamedTuple):
     last_s: float
 
     def __str__(self) -> str:
-        text = f"{OWNERS[self.source]} stamps run from {self.first_s:.1f} to {self.last_s:.1f} s"
-        if self.first_s < YEAR_S:
-            return text
-        return f"{text} ({GPS_EPOCH + timedelta(seconds=self.first_s):%Y-%m-%d %H:%M})"
+        return f"{OWNERS[self.source]} stamps run from {self.first_s:.1f} to {self.last_s:.1f} s"
 
 
 def no_overlap(odd: Span, other: Span) -> Finding:
