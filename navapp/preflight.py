@@ -18,20 +18,21 @@ TOGETHER_S = 1.0
 
 def checked_streams(config: Config, files: list[SensorFile]) -> list[Iterable[Measurement]]:
     """Each file's rows. The IMU's come first and the receiver's second."""
-    streams = [iter(file) for file in files]
-    firsts = [_first(file, rows) for file, rows in zip(files, streams, strict=True)]
+    firsts, streams = zip(*map(begun, files), strict=True)
     starts_s = [first.time_s for first in firsts]
     if apart := [at for at in range(1, len(files)) if not _meet(config, starts_s, files, 0, at)]:
         is_imu_odd = len(apart) == len(files) - 1 and (
             len(files) == 2 or _meet(config, starts_s, files, 1, 2)
         )
         _refuse(config, *((files[0], files[1]) if is_imu_odd else (files[apart[0]], files[0])))
-    return [chain((first,), rows) for first, rows in zip(firsts, streams, strict=True)]
+    return list(streams)
 
 
-def _first(file: SensorFile, rows: Iterator[Measurement]) -> Measurement:
+def begun(file: SensorFile) -> tuple[Measurement, Iterator[Measurement]]:
+    """Its first row, and all its rows. If none can be used, the likely mistake is named."""
     try:
-        return next(rows)
+        first = next(rows := iter(file))
+        return first, chain((first,), rows)
     except InputError:
         if file.dropped and (found := next(filter(None, map(_why, file.first_rows())), None)):
             raise InputError(f"{file.path}: {found.message}.") from None

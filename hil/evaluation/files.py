@@ -23,7 +23,7 @@ from hil.withholding import Withholding
 from navcore.integrity.limits import Limits
 from navcore.measurements import Fix, GnssFix
 from navcore.solution import Status
-from navcore.summary import SourceCounts
+from navcore.summary import Finding, SourceCounts
 
 # A magnitude beyond these is damage, and is read as an empty cell.
 _LARGEST = {"time_s": 1e11, "lat_deg": 90.0, "lon_deg": 360.0, "height_m": 1e7}
@@ -36,6 +36,7 @@ class RunSummary(msgspec.Struct, frozen=True, kw_only=True):
 
     limits: Limits
     sources: dict[str, SourceCounts]
+    diagnosis: tuple[Finding, ...] = ()
     withheld_gnss: Withholding | None = None
     untimed_rows: int = 0  # of a live run that waited long for GPS time
 

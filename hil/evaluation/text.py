@@ -70,7 +70,7 @@ def describe(evaluation: Evaluation) -> str:
     if withheld := evaluation.withheld_gnss:
         lines.append(f"GNSS withheld for {withheld.outage_s:g} s in every {withheld.period_s:g} s.")
     if evaluation.truth_rows_dropped:
-        lines.append(f"Left out {counted(evaluation.truth_rows_dropped, 'bad truth row')}.")
+        lines.append(left_out(evaluation))
     if evaluation.overall.epochs:
         lines.append("")
         for name, *cells in tabulate(evaluation):
@@ -89,3 +89,8 @@ def _verdict(evaluation: Evaluation) -> str:
     if not evaluation.overall.epochs:
         return "Errors not checked: no truth epoch falls on the aligned solution."
     return "No hazardous epoch and no missed alert."
+
+
+def left_out(evaluation: Evaluation) -> str:
+    rows = counted(evaluation.truth_rows_dropped, "truth row")
+    return f"Left out {rows}: unreadable, or of a lesser kind of fix."

@@ -15,6 +15,7 @@ from navapp.files import open_gnss, open_imu, open_lidar, open_wheels
 from navapp.live.pipeline import Pipeline
 from navapp.live.playback import recorded_inputs
 from navapp.live.setup import Setup
+from navapp.preflight import begun
 from navcore import GnssFix, ImuSample, LidarScan, PoleDetections, WheelSpeed
 from navcore.calibration.drive import Drive
 from navcore.gnss.solver import Solver
@@ -33,9 +34,10 @@ def read_files(config: Config) -> Read:
     imu, gnss = open_imu(replace(config.imu, axes="FLU")), open_gnss(config.gnss)
     wheels, lidar = config.wheels and open_wheels(config.wheels), config.lidar
     scans = open_lidar(lidar) if lidar and (lidar.file or lidar.detections) else None
+    raw = config.gnss.raw
     drive = Drive.of(
-        cast("Iterable[ImuSample]", imu),
-        _solved(config, raw) if (raw := config.gnss.raw) else cast("Iterable[GnssFix]", gnss),
+        cast("Iterable[ImuSample]", begun(imu)[1]),
+        _solved(config, raw) if raw else cast("Iterable[GnssFix]", begun(gnss)[1]),
         cast("Iterable[WheelSpeed]", wheels or ()),
     )
     faulty = [file for file in (imu, gnss, wheels) if file and file.first_fault]

@@ -81,7 +81,10 @@ def _replayed(
     files: list[SensorFile], config: Config, trip: Trip, warnings: list[str]
 ) -> Iterator[PosedScan]:
     navigator = Navigator(
-        config.navigator_settings(), on_record=trip.take_record, buildings=config.buildings()
+        config.navigator_settings(),
+        on_record=trip.take_record,
+        buildings=config.buildings(),
+        imu_axes=config.imu.axes,
     )
     for measurement in in_arrival_order(files):
         for solution in navigator.feed(measurement):

@@ -9,7 +9,7 @@ from hil.evaluation import TRUTH_TOLERANCE_M, Evaluation
 from hil.evaluation.comparison import Comparison, compare
 from hil.evaluation.figures import summarise
 from hil.evaluation.files import Run, read_run, read_truth
-from hil.evaluation.text import counted, tabulate
+from hil.evaluation.text import left_out, tabulate
 from hil.faults.files import read_injection
 from navapp.report.document import document, section
 from navapp.report.injected import injection_notice
@@ -20,7 +20,7 @@ from navapp.report.stanford import stanford
 from navapp.report.stretches import find_stretches
 from navapp.report.timeline import timeline
 from navapp.report.track import track
-from navapp.report.verdict import headlines, stretch_list, verdict
+from navapp.report.verdict import diagnosis, headlines, stretch_list, verdict
 from navapp.report.words import calendar, clock, duration
 
 _MOST_EVENTS = 2000
@@ -52,6 +52,8 @@ def _sections(folder: Path, run: Run, comparison: Comparison | None) -> Iterator
     events, innovations = read_events(folder), read_innovations(folder)
     evaluation = summarise(comparison) if comparison else None
     stretches = find_stretches(run, evaluation.hazards if evaluation else (), events)
+    if run.summary.diagnosis:
+        yield diagnosis(run)
     yield verdict(run, evaluation, stretches)
     yield headlines(run, evaluation, stretches)
     if stretches:
@@ -118,7 +120,7 @@ def _figures(evaluation: Evaluation) -> Html:
         "the tolerance allowed for the truth."
     )
     if evaluation.truth_rows_dropped:
-        introduction += f" Left out {counted(evaluation.truth_rows_dropped, 'bad truth row')}."
+        introduction += f" {left_out(evaluation)}"
     return section("Accuracy and bounding", introduction, table(header, rows, "numbers"))
 
 

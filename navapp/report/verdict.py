@@ -31,6 +31,15 @@ def verdict(run: Run, evaluation: Evaluation | None, stretches: Sequence[Stretch
     )
 
 
+def diagnosis(run: Run) -> Html:
+    return tag(
+        "div",
+        tag("h2", "The data contradict the configuration"),
+        *(tag("p", f"Finding: {finding.message}.") for finding in run.summary.diagnosis),
+        css="verdict alert",
+    )
+
+
 def _unsafe(
     run: Run, evaluation: Evaluation | None, stretches: Sequence[Stretch]
 ) -> _Answer | None:

@@ -210,3 +210,12 @@ def test_a_real_canyons_wrong_fixes_do_not_pass_for_a_noisy_imu(real_data, span_
     found = findings(drive._replace(fixes=fixes))
     assert found["imu.model.velocity_random_walk_mps_per_sqrt_h"].value == 0.3
     assert found["imu.model.angle_random_walk_deg_per_sqrt_h"].value == 0.6
+
+
+@pytest.mark.parametrize(("lon_deg", "cause"), [(-100.0, "swapped"), (-10.0, "mirror image")])
+def test_swapped_latitude_and_longitude_are_named(command, lot, lon_deg, cause):
+    header, *lines = (lot / "gnss.csv").read_text().splitlines()
+    rows = (line.split(",", 3) for line in lines)
+    swapped = [f"{t},{float(lon) + 87.63 + lon_deg:.9f},{lat},{rest}" for t, lat, lon, rest in rows]
+    (lot / "gnss.csv").write_text("\n".join([header, *swapped, ""]))
+    assert cause in command("calibrate", lot, "--out", lot / "found.toml").refusal

@@ -295,3 +295,11 @@ def test_a_damaged_record_of_faults_never_gives_a_clean_report(tmp_path, summary
     with pytest.raises(InputError, match=r"summary\.json: injected_faults: "):
         report(tmp_path, **summary)
     assert not (tmp_path / "report.html").exists()
+
+
+def test_a_diagnosis_comes_before_the_verdict_and_stays_text(tmp_path):
+    finding = {"cause": "axes", "source": "imu", "message": "<b>x</b> is flipped", "remedy": ""}
+    page = report(tmp_path, diagnosis=[finding])
+    top, _, _ = page.partition("Safe wherever")
+    assert "The data contradict the configuration" in top
+    assert "&lt;b&gt;x&lt;/b&gt; is flipped" in top
