@@ -13,7 +13,7 @@ from drivers.formats.bags.detection import is_bag
 from drivers.formats.chunks import Chunks
 from drivers.formats.packing import CHUNK_BYTES, peek
 from drivers.formats.pcap import looks_like_pcap
-from drivers.formats.results import RECORDING_MAGIC
+from drivers.formats.results import RECORDING_FILE, RECORDING_MAGIC
 from drivers.formats.text import read_text
 from drivers.gnss.framer import Framer
 from drivers.inputs import Data
@@ -53,6 +53,8 @@ class _CanFrames:
 
 def inspect(path: Path, metadata_file: Path | None = None) -> dict[str, Any]:
     """With `kind`, `messages`, `discarded_bytes` and `notices` at least."""
+    if (path / RECORDING_FILE).is_file():
+        path /= RECORDING_FILE
     file = Chunks(path)
     if is_bag(path):
         found = describe_bag(path)

@@ -71,7 +71,7 @@ def test_all_the_parts_replay_as_one_to_the_live_solution(live, command, tmp_pat
     assert command("replay", live.folder, "--out", tmp_path / "again")[::2] == (0, "")
     for name in ("solution.csv", "events.csv"):
         assert (tmp_path / "again" / name).read_bytes() == (tmp_path / "live" / name).read_bytes()
-    found = command("inspect", live.folder / RECORDING_FILE, "--json").json
+    found = command("inspect", live.folder, "--json").json
     assert (found["duration_s"], found["discarded_bytes"]) == (pytest.approx(20.0, abs=0.05), 0)
 
 
