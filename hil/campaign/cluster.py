@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import msgspec
 
 from drivers.errors import InputError
+from drivers.extras import require
 from hil.campaign.definition import code_version
 from hil.campaign.local import CAMPAIGN_WORKER, Replies, outcomes
 from hil.campaign.outcome import Outcome
@@ -58,10 +59,9 @@ def _unlogged() -> Iterator[None]:
 
 
 def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask. Run: pip install 'navcore[cluster]'") from None
+    require("cluster", "--scheduler")
+    from distributed import Client
+
     if not address.strip():
         raise InputError("--scheduler is empty. Give the scheduler's address as tcp://HOST:PORT.")
     try:

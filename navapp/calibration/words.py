@@ -45,4 +45,4 @@ def _told(estimate: Estimate) -> str:
     sigma = f"± {estimate.sigma:.{digits}f}"
     if estimate.found == estimate.value:
         return sigma
-    return f"the drive gives {estimate.found:.{digits}f} {sigma}"
+    return f"found {estimate.found:.{digits}f} {sigma}"

@@ -52,7 +52,9 @@ def test_replay_takes_a_folder_and_describes_the_run(command, clean, tmp_path):
 def test_a_wrong_clock_gets_advice(command, drive):
     config = drive / "drive.toml"
     config.write_text(config.read_text().replace("time_offset_s = 0.0", "time_offset_s = 18", 1))
-    assert "check time_offset_s" in command("replay", drive, "--out", drive / "out").out
+    refusal = command("replay", drive, "--out", drive / "out").refusal
+    assert "overlap" in refusal
+    assert "imu.time_offset_s" in refusal
 
 
 def test_another_process_gives_the_same_bytes_without_heavy_imports(clean, tmp_path):

@@ -19,7 +19,7 @@ def leaves(value, path=()):
     return {at: leaf for key, item in items for at, leaf in leaves(item, (*path, key)).items()}
 
 
-@pytest.mark.parametrize("name", ["drive.toml", "results/resolved.toml"])
+@pytest.mark.parametrize("name", ["drive.toml", "mapped.toml", "results/resolved.toml"])
 def test_a_configuration_opens_whole_and_survives_saving(samples, tmp_path, name):
     path = samples / name
     config = load_config(path)
@@ -97,3 +97,11 @@ def test_a_recording_with_matches_opens_whole(command, samples, tmp_path):
     grid = outcome.json["sources"]["grid"]
     assert (grid["used"] + grid["rejected"] + grid["skipped"], outcome.err) == (19, "")
     assert grid["used"] > 10
+
+
+def test_a_recording_in_parts_opens_whole(command, samples, tmp_path):
+    folder = samples / "recording-parts"
+    messages = command("inspect", folder, "--json").json["messages"]
+    assert (messages["STIM300-0x91"], messages["UBX-NAV-PVT"]) == (374, 15)
+    outcome = command("replay", folder, "--out", tmp_path, "--json")
+    assert (outcome.json["ticks"], outcome.err) == (59, "")

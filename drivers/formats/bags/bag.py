@@ -4,11 +4,11 @@ import re
 import struct
 from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
-from importlib.util import find_spec
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from drivers.errors import InputError
+from drivers.extras import require
 from drivers.formats.bags.detection import (
     METADATA_FILE,
     METADATA_KEY,
@@ -39,8 +39,7 @@ def topics(path: Path) -> dict[str, tuple[str, int]]:
 
 class Bag:
     def __init__(self, path: Path) -> None:
-        if not find_spec("rosbags"):
-            raise InputError(f"{path}: a bag needs rosbags. Run: pip install 'navcore[bags]'")
+        require("bags", f"{path}: a bag")
         self.path = path
         self.fault: str | None = None  # the first damage met
         self._topics_by_file: dict[Path, dict[int, Topic]] = {}

@@ -89,3 +89,10 @@ def test_percentiles_are_rounded_up_to_their_bin():
         4.05,
         30.05,
     )
+
+
+def test_one_slow_tick_in_five_hundred_shows_at_the_thousandth_only():
+    stopwatch = Stopwatch()
+    for latency_s in [0.00101] * 998 + [0.00802] * 2:
+        stopwatch.note_latency(latency_s)
+    assert (stopwatch.timing().latency_p99_ms, stopwatch.timing().latency_p999_ms) == (1.05, 8.05)
