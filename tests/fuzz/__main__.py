@@ -44,7 +44,7 @@ def fuzz(name, seconds, folder, sanitizer):
         done = subprocess.run(command, cwd=kernels.ROOT, env=environment, stdout=file, stderr=file)
     cpu_s = sum(os.times()[2:4]) - sum(before[2:4])
 
-    found = _inputs(findings) + [log] * bool(done.returncode)
+    found = _inputs(findings) or [log] * bool(done.returncode)  # it may fail to start
     said = log.read_text(errors="replace")
     patterns = r"runs in (\d+) second", r"executed_units: (\d+)", r"cov: (\d+)"
     took_s, runs, edges = (["-", *re.findall(pattern, said)][-1] for pattern in patterns)

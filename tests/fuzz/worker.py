@@ -9,6 +9,7 @@ import struct
 import sys
 import traceback
 import warnings
+from functools import partial
 from pathlib import Path
 
 import atheris
@@ -32,9 +33,12 @@ class TooSlow(BaseException):
     """No handler of the code under test catches it."""
 
 
-def mutate(data, most_bytes, seed):
+def mutate(seeds, data, most_bytes, seed):
     """Changes of single bytes seldom make an extreme number, so some changes put one in."""
     draw = random.Random(seed)
+    if draw.random() < 0.25:  # or the member with the most branches would get all the time
+        member = draw.randint(0, seeds[-1][0])
+        data = draw.choice([each for each in seeds if each[0] == member])
     share = draw.random()
     if share < 0.3 and (numbers := list(_NUMBER.finditer(data, 1))):
         (start, end), edge = draw.choice(numbers).span(), draw.choice(_EDGES)
@@ -83,10 +87,11 @@ def main(name, folder, *flags):
         from tests.fuzz import harness
 
         family = harness.members(name)
-        for seed in harness.seeds(family):  # so that no import counts as a slow input
+        seeds = list(harness.seeds(family))
+        for seed in seeds:  # so that no import counts as a slow input
             harness.feed(family, seed)
         warnings.simplefilter("error")
-        atheris.Setup([name, *flags], run, custom_mutator=mutate)
+        atheris.Setup([name, *flags], run, custom_mutator=partial(mutate, seeds))
         atheris.Fuzz()
 
 

@@ -31,7 +31,7 @@ SOURCES = [
     (BagWheels, BagSettings(topic="/joints", rear_joints=("l", "r"), wheel_radius_m=0.3)),
     (BagScans, BagSettings()),
 ]
-FEW = {"/twist": TOPICS["/twist"]}
+FEW = {"/odom": [writing.twist(ns, (1.0, 0.0, 0.0), "nav_msgs/Odometry") for ns in STAMPS_NS]}
 
 
 def container(data, folder):
