@@ -5,8 +5,8 @@ STEP_S: float
 class MotionLog:
     """Each source's latest 512 steps. A step's number is its start in GPS time, over `STEP_S`.
 
-    A fit looks at the last 240 steps of the course, and pairs each with the other source's step
-    `lag` before it. `is_swapped` chooses the course with latitude and longitude exchanged.
+    A fit looks at the course's last `steps`, 240 at most, and pairs each with the other source's
+    step `lag` before it. `is_swapped` takes the course with latitude and longitude exchanged.
     """
 
     def __init__(self, rot_vehicle_imu: Rotation, reach_m: float) -> None:
@@ -46,16 +46,17 @@ class MotionLog:
         gyro_scale: float,
         lag: int,
         is_swapped: bool,
+        steps: int = 240,
     ) -> tuple[float, int, int, float]:
         """With the samples so turned and scaled: the log-likelihood over that of an IMU that feels
         nothing, how many turns and changes of force the course clearly shows, how many of those
         the IMU misses, and the mean of all squared misses in sigmas, each capped."""
 
     def wheel_fit(
-        self, wheel_scale: float, lag: int, is_swapped: bool
+        self, wheel_scale: float, lag: int, is_swapped: bool, steps: int = 240
     ) -> tuple[float, int, int, int]:
         """The log-likelihood over that of a bare miss at each step, the steps in motion, those
         that miss, and those that match closely while the speed changes."""
 
-    def distances_m(self, lag: int, is_swapped: bool) -> tuple[float, float]:
+    def distances_m(self, lag: int, is_swapped: bool, steps: int = 240) -> tuple[float, float]:
         """By the wheels and by the course, over the steps above a crawl."""

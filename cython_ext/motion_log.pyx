@@ -14,7 +14,7 @@ cdef enum:
     CAPACITY = 512
     LAST = CAPACITY - 1  # a mask, since that is a power of two
     ORIGIN = 1024  # added to the steps, so that none that a fit asks for is an empty slot's 0
-    WINDOW = 240  # of the course's steps, that a fit looks back over
+    WINDOW = 240  # of the course's steps, that a fit looks back over at most
     SPAN = 3  # steps, over which a change of force is taken
 
 cdef double STEP = 0.5
@@ -26,6 +26,7 @@ cdef double GYRO_BIAS_RADPS = 0.02, GRAVITY_MPS2 = 9.8
 cdef double SHOWN_SIGMAS = 3.0, MOST_SIGMAS = 6.0, MISSED_SHARE = 0.7
 cdef double WHEEL_MPS = 0.3, WHEEL_SHARE = 0.06, WHEEL_DELAY_S = 0.2
 cdef double WHEEL_MISSED_SIGMAS = 2.5, ROLLING_MPS = 2.0, CHANGING_MPS2 = 0.3
+cdef double CRAWL_MPS = 1.5  # under which many wheel sensors read zero
 
 cdef struct Inertial:
     int64_t step
@@ -118,11 +119,12 @@ cdef class MotionLog:
         return found if found.step == step else NULL
 
     def imu_fit(
-        self, acc_axes, gyro_axes, double acc_scale, double gyro_scale, int lag, bint is_swapped
+        self, acc_axes, gyro_axes, double acc_scale, double gyro_scale, int lag, bint is_swapped,
+        int steps=WINDOW,
     ):
         cdef Mat acc = product(self.mount, matrix(acc_axes))
         cdef Mat gyro = product(self.mount, matrix(gyro_axes))
-        cdef int count = self.pair(acc, gyro, acc_scale, gyro_scale, lag, is_swapped)
+        cdef int count = self.pair(acc, gyro, acc_scale, gyro_scale, lag, is_swapped, steps)
         cdef double gain = -choose_gears(self.pairs, count), misfit = 0.0, ratio, miss
         cdef double tilt_mps2 = GYRO_BIAS_RADPS * GRAVITY_MPS2 * SPAN * STEP
         cdef int shown = 0, missed = 0, i, axis
@@ -142,7 +144,8 @@ cdef class MotionLog:
         return gain, shown, missed, misfit / max(3 * count, 1)
 
     cdef int pair(
-        self, Mat acc, Mat gyro, double acc_scale, double gyro_scale, int lag, bint is_swapped
+        self, Mat acc, Mat gyro, double acc_scale, double gyro_scale, int lag, bint is_swapped,
+        int steps,
     ) noexcept nogil:
         """Newest first. The force less the course's is gravity, which turns as the gyros say."""
         cdef int count = 0
@@ -152,7 +155,7 @@ cdef class MotionLog:
         cdef Vec half_turn, force, before, felt, shown, turned
         cdef double variance, swing
         cdef Pair* out
-        for step in range(self.latest, self.latest - WINDOW, -1):
+        for step in range(self.latest, self.latest - min(steps, WINDOW), -1):
             now, then = self.course(is_swapped, step), self.course(is_swapped, step - SPAN)
             if not (now and then and now.stretch == then.stretch):
                 continue
@@ -180,15 +183,15 @@ cdef class MotionLog:
             out.sigma[2] = sqrt(now.turn_sigma**2 + TURN_RADPS**2 + (SHARE * now.turn) ** 2)
         return count
 
-    def wheel_fit(self, double wheel_scale, int lag, bint is_swapped):
+    def wheel_fit(self, double wheel_scale, int lag, bint is_swapped, int steps=WINDOW):
         cdef double gain = 0.0, sigma, speed, miss, bare
         cdef int shown = 0, missed = 0, changes = 0
         cdef int64_t step
         cdef const Course* course
         cdef const Wheel* wheel
-        for step in range(self.latest, self.latest - WINDOW, -1):
+        for step in range(self.latest, self.latest - min(steps, WINDOW), -1):
             course, wheel = self.course(is_swapped, step), self.wheel(step - lag)
-            if not (course and wheel):
+            if not (course and wheel) or (wheel.speed == 0.0 and course.speed < CRAWL_MPS):
                 continue
             speed = wheel_scale * wheel.speed
             miss = fabs(speed - course.speed)
@@ -207,12 +210,12 @@ cdef class MotionLog:
                 )
         return gain, shown, missed, changes
 
-    def distances_m(self, int lag, bint is_swapped):
+    def distances_m(self, int lag, bint is_swapped, int steps=WINDOW):
         cdef double by_wheels = 0.0, by_course = 0.0
         cdef int64_t step
         cdef const Course* course
         cdef const Wheel* wheel
-        for step in range(self.latest, self.latest - WINDOW, -1):
+        for step in range(self.latest, self.latest - min(steps, WINDOW), -1):
             course, wheel = self.course(is_swapped, step), self.wheel(step - lag)
             if course and wheel and course.speed > ROLLING_MPS + SHOWN_SIGMAS * course.speed_sigma:
                 by_wheels += wheel.speed * STEP

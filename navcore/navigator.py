@@ -86,7 +86,7 @@ class Navigator:
         self._tally = Tally()
         has_map = pole_map is not None or settings.lidar.grid is not None
         self._examiner = Examiner(settings, self._imu, imu_axes)
-        self._publisher = Publisher(settings, self._heard_us, has_map, self._examiner.bulletin)
+        self._publisher = Publisher(settings, self._heard_us, has_map, self._examiner)
         self._foresight = Foresight(settings, self._imu, pole_map)
         self._front = (raw := settings.gnss.raw) and Front(settings, raw, buildings)
         if self._front and self._front.shadows:
@@ -213,6 +213,8 @@ class Navigator:
                 self._match(time_us, measurement)
                 measurement = self._extract(measurement)
             count = max(len(measurement.poles), 1)
+        elif measurement.source == "wheels":
+            self._examiner.onset.wheels = measurement
         is_surplus = self._is_surplus(time_us, measurement)
         if (not is_surplus or source == "gnss") and source in self._examiner.wanted:
             self._examiner.hear(measurement)

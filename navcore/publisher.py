@@ -8,7 +8,7 @@ from cython_ext.filter import Filter
 from cython_ext.scalars import to_microseconds
 from cython_ext.tuples import Pose, Vector
 from navcore.aiding.aid import NEVER_US, SECOND_US, period_us
-from navcore.diagnosis.bulletin import Bulletin
+from navcore.diagnosis.examiner import Examiner
 from navcore.estimator import Estimator
 from navcore.integrity.bounds import Axes, BranchBounds
 from navcore.integrity.limits import limits_for
@@ -31,7 +31,7 @@ _NO_POSE: Pose = (_UNKNOWN, _UNKNOWN, _UNKNOWN, math.inf, math.inf)
 
 class Publisher:
     def __init__(
-        self, settings: Settings, heard_us: dict[str, int], has_map: bool, bulletin: Bulletin
+        self, settings: Settings, heard_us: dict[str, int], has_map: bool, examiner: Examiner
     ) -> None:
         tick_s = period_us(settings.rates.ins_hz) / SECOND_US
         self.monitor = Monitor(limits_for(settings.integrity), tick_s)
@@ -39,7 +39,7 @@ class Publisher:
         self.notices: list[tuple[str, str]] = []  # source and cause, for the next tick
         self._point_m = settings.output_offset_m
         self._stale_us = to_microseconds(settings.imu.stale_after_s)
-        self._heard_us, self._bulletin = heard_us, bulletin
+        self._heard_us, self._bulletin, self._onset = heard_us, examiner.bulletin, examiner.onset
         self._mount_roll_deg = settings.vehicle.mount_roll_deg
         self._predicted = Filter(period_us(settings.rates.ins_hz), 0.0, 0.0)  # scratch
         is_tolerant = settings.integrity.is_fault_tolerant
@@ -93,6 +93,9 @@ class Publisher:
             )
 
         alarm: Alarm | None
+        time_s, early_alarm = tick_us / SECOND_US, None
+        if self._onset.is_watching and ekf:
+            early_alarm = self._onset.alarm(time_s, velocity, heading)
         if self._bulletin.events:
             events += self._bulletin.deliver()
         if self._bulletin.alarm:  # first, since the others would be its consequences
@@ -109,8 +112,7 @@ class Publisher:
             alarm = "filter", "the vehicle may be reversing"
         else:
             alarm = monitor.level_alarm(pl_along_m, pl_cross_m)
-            alarm = alarm and (dispute or alarm)
-        time_s = tick_us / SECOND_US
+            alarm = (dispute or alarm) if alarm else early_alarm
         while self.notices:
             source, cause = self.notices.pop(0)
             events.append(Event(time_s=time_s, event=EventKind.NOTICE, source=source, cause=cause))

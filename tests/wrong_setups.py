@@ -1,6 +1,7 @@
 """Wrong set-ups of the real drives, and what a replay says of each.
 
 python -m tests.wrong_setups [DRIVE [WORDS]] prints the table, or the rows whose set-up has WORDS.
+A hazardous epoch is an epoch of truth.csv that is `ok` and beyond the alert limit.
 """
 
 import csv
@@ -19,6 +20,7 @@ import tomli_w
 
 from drivers.axes import flu_from
 from drivers.errors import InputError
+from hil.evaluation import evaluate
 from navapp.config import load_config
 from navapp.replay import replay
 
@@ -159,14 +161,14 @@ def ok_rows(out):
 
 
 def describe(folder, mistake, span_s=(-math.inf, math.inf)):
-    """Seconds from the first row until a cause is named, the `ok` rows, and what was said."""
+    """Seconds until a cause is named, the `ok` rows, hazardous epochs, and what was said."""
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch) / "out"
         try:
             config = load_config(spoil(folder, mistake, Path(scratch), span_s))
             summary = replay(config, out).summary
         except InputError as error:
-            return "refused", 0, [str(error).replace(scratch + "/", "")]
+            return "refused", 0, 0, [str(error).replace(scratch + "/", "")]
         with (out / "solution.csv").open() as file:
             start_s = float(next(csv.DictReader(file))["time_s"])
         told = [event for event in events_in(out) if event["event"] == "diagnosis"]
@@ -175,17 +177,20 @@ def describe(folder, mistake, span_s=(-math.inf, math.inf)):
         messages = [finding.message for finding in summary.diagnosis]
         if causes != set(mistake.causes.split()) or mistake.words not in " ".join(messages):
             messages.insert(0, "NOT AS EXPECTED")
-        return f"{named} ({len(told)})", ok_rows(out), messages
+        ok = ok_rows(out)
+        hazardous = ok and evaluate(out, folder / "truth.csv").overall.hazardous_epochs
+        return f"{named} ({len(told)})", ok, hazardous, messages
 
 
 def main(drive="", words=""):
     data = Path(os.environ.get("NAVCORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
     for folder in (data / "drives" / name for name in DRIVES if drive in name):
-        print(f"{folder.name:<22}{'named (events)':>15}{'ok rows':>9}  message")
+        print(f"{folder.name:<22}{'named (events)':>15}{'ok rows':>9}{'hazardous':>11}  message")
         for name, mistake in {"right": Mistake(""), **mistakes(folder)}.items():
             if words in name:
-                named, ok, messages = describe(folder, mistake)
-                print(f"{name:<22}{named:>15}{ok:>9}  {' | '.join(messages)}", flush=True)
+                named, ok, hazardous, messages = describe(folder, mistake)
+                row = f"{name:<22}{named:>15}{ok:>9}{hazardous:>11}  {' | '.join(messages)}"
+                print(row, flush=True)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from navcore.solution import Event, EventKind
 from navcore.summary import Cause, Finding
 
 ANOTHER_FIGURE = 1.5
+WARY = "imu", "the motion so far fits another set-up of the IMU better"
 
 _FIGURE = re.compile(r"-?\d+(\.\d+)?")
 
@@ -24,7 +25,7 @@ class Bulletin:
         events, self.events = self.events, []
         return events
 
-    def update(self, findings: list[Finding], tick_us: int) -> None:
+    def update(self, findings: list[Finding], tick_us: int, is_wary: bool) -> None:
         def tell(kind: EventKind, source: str, cause: str) -> None:
             time_s = tick_us / SECOND_US
             self.events.append(Event(time_s=time_s, event=kind, source=source, cause=cause))
@@ -38,6 +39,8 @@ class Bulletin:
             tell(EventKind.NOTICE, self.findings[0].source, "the data now fit the configuration")
         self.findings = findings
         self.alarm = (findings[0].source, findings[0].message) if findings else None
+        if is_wary and not findings:
+            self.alarm = WARY
 
     def _is_news(self, finding: Finding) -> bool:
         key = finding.cause, _FIGURE.sub("", finding.remedy)

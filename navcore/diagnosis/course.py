@@ -1,5 +1,6 @@
 """The fixes and the wheel speeds, on the steps of the motion log."""
 
+import cmath
 import math
 from collections import deque
 from typing import NamedTuple
@@ -14,7 +15,8 @@ LEAST_SIGMA_MPS = 0.015
 NOISE_MEMORY = 20  # values
 ODDS_MPS, ODDS_SIGMAS = 0.5, 5.0  # between the positions and the stated velocity
 MOVING_MPS, MOVING_SIGMAS = 0.3, 4.0
-TIGHTEST_TURN_M = 4.0
+SWERVING_MPS2 = 0.1
+UNKNOWN_TURN_RADPS = 10.0  # at rest, since a robot may turn on the spot
 # Only the gear tells reversing from an IMU that faces backward. Without it, reversing is taken to
 # be the less likely the faster and farther it would be. The costs are in log-likelihood.
 USUAL_REVERSE_MPS, COST_PER_MPS_SQUARED = 3.0, 2.0
@@ -107,6 +109,9 @@ class Course:
             stated = mirrored(stated) if self._is_swapped else stated
             stated_variance = self._stated.variance(Value(time_s, stated))
             mps, variance = _blend(mps, variance, stated, stated_variance)
+        if fix.true_heading_deg is not None:  # two antennas show reversing as a gear does
+            nose = mirrored(cmath.rect(1.0, math.radians(fix.true_heading_deg)))
+            gear = -1 if (mps / nose).real < 0.0 else gear
         earlier, self._latest = self._latest, Value(time_s, mps)
         if variance < math.inf:
             for step, step_mps in between(earlier, self._latest):
@@ -127,11 +132,14 @@ class Course:
         if speed_mps > max(MOVING_MPS, MOVING_SIGMAS * sigma_mps):
             self._follow(direction, speed_mps, gear)
         acc = (mps - before) / (2.0 * STEP_S * direction)
-        turn_radps, turn_sigma_radps = 0.0, (speed_mps + sigma_mps) / TIGHTEST_TURN_M
+        turn_radps, turn_sigma_radps = 0.0, UNKNOWN_TURN_RADPS
         if slowest_mps > max(MOVING_MPS, MOVING_SIGMAS * sigma_mps):
             turn_radps = acc.imag / speed_mps if speed_mps else 0.0
             swing_mps = 0.5 * self._reach_m * turn_radps
             turn_sigma_radps = math.hypot(sigma_mps, sigma_mps, swing_mps) / slowest_mps
+        # In a turn as tight as the reach, the antenna moves sideways, and not as the body points.
+        if abs(acc.imag) > max(speed_mps**2 / self._reach_m, SWERVING_MPS2, sigma_mps):
+            self._begin_stretch()
         self._log.add_course(
             step - 1, self._is_swapped, self._stretch, self._reversing_cost, speed_mps, sigma_mps,
             turn_radps, turn_sigma_radps, (acc.real, acc.imag, 0.0),

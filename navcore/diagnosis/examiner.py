@@ -15,6 +15,7 @@ from navcore.diagnosis.gravity import GravityCheck
 from navcore.diagnosis.inertial import InertialCheck
 from navcore.diagnosis.means import ImuMeans
 from navcore.diagnosis.mountings import Mounting
+from navcore.diagnosis.onset import Onset
 from navcore.diagnosis.swap import FARTHEST_LATITUDE_DEG, SwapCheck
 from navcore.diagnosis.wheels import WheelCheck
 from navcore.measurements import GnssFix, Measurement
@@ -35,6 +36,8 @@ class Examiner:
     """It is due at `due_us`, and wants the plausible measurements of the sources in `wanted`."""
 
     def __init__(self, settings: Settings, imu: ImuBuffer, axes: str) -> None:
+        if sorted("FLUFLU?"["FLUBRD".find(letter)] for letter in axes.upper()) != list("FLU"):
+            raise ValueError(f"imu_axes must name three directions, such as FRD, not {axes!r}")
         vehicle = settings.vehicle
         angles_deg = (vehicle.mount_roll_deg, -vehicle.mount_pitch_deg, vehicle.mount_yaw_deg)
         mount = rotations.from_angles(*map(math.radians, angles_deg))
@@ -42,7 +45,7 @@ class Examiner:
         reach_m = UNSTATED_REACH_M + max(math.hypot(*arm_m[:2]) for arm_m in arms_m)
         self.due_us = NEVER_US
         self.wanted = {"gnss", "wheels"}
-        self.bulletin = Bulletin()
+        self.bulletin, self.onset = Bulletin(), Onset(settings)
         self._axes, self._wheel_scale = axes.upper(), settings.wheels.scale
         self._log = log = MotionLog(mount, reach_m)
         self._means = ImuMeans(imu)
@@ -65,6 +68,7 @@ class Examiner:
                 self.due_us = NEVER_US
                 self.wanted.add("gnss")
         elif measurement.source == "gnss":
+            self.onset.knows_facing |= measurement.true_heading_deg is not None
             latest = self._fixes[-1] if self._fixes else self._fix
             if not latest or measurement.time_s - latest.time_s >= SHORTEST_S:
                 self._fixes.append(measurement)
@@ -87,7 +91,9 @@ class Examiner:
             self._search = self._searching()
         if next(self._search, True):
             self._search = None
-            self.bulletin.update(self._findings(tick_us), tick_us)
+            has_fixes = bool(self._fix and tick_us / SECOND_US <= self._fix.time_s + DOUBT_S)
+            is_wary = has_fixes and self._inertial.is_wary and bool(self._inertial.rivals)
+            self.bulletin.update(self._findings(has_fixes), tick_us, is_wary)
             self.due_us = NEVER_US if self._fixes else self._means.due_us(tick_us)
             self._retire()
 
@@ -129,7 +135,8 @@ class Examiner:
             yield from wheels.review(is_swapped, inertial.may_be_swapped)
 
     def _retire(self) -> None:
-        if self.bulletin.findings:
+        # A doubt that is silent for want of fixes still needs its check, or it could never clear.
+        if self.bulletin.alarm or self._inertial.is_doubted or self._wheels.is_doubted:
             return
         if self._moving_steps > PATIENCE_STEPS:
             self._inertial.rivals.clear()
@@ -141,7 +148,7 @@ class Examiner:
             self.wanted.discard("gnss")
             self.due_us = _RETIRED_US
 
-    def _findings(self, tick_us: int) -> list[Finding]:
+    def _findings(self, has_fixes: bool) -> list[Finding]:
         gravity, inertial, wheels = self._gravity, self._inertial, self._wheels
         found, moving_s = [gravity.finding], self._moving_steps * STEP_S
         axes = gravity.up != "U" and findings.upside(self._axes, gravity.up, gravity.tilt_rad)
@@ -159,9 +166,9 @@ class Examiner:
             if set_up.is_swapped:
                 swap = swap or findings.swapped(f"the track is mirrored, and {evidence}")
         if reading := wheels.explanation:
-            if reading.scale != 1.0:
+            if reading.is_scaled:
                 found.append(findings.wheel_units(1.0 / reading.scale, self._wheel_scale))
-            if reading.lag:
+            if reading.is_late:
                 lags_s["wheels"] = wheels.lag_s
             if reading.is_swapped:
                 swap = swap or findings.swapped("only so do they move at the wheels' speed")
@@ -171,6 +178,6 @@ class Examiner:
             found += [findings.time_offset((source,), lag_s) for source, lag_s in lags_s.items()]
         doubts = (("imu", inertial.is_doubted), ("wheels", wheels.is_doubted))
         named = [finding for finding in (*found, axes, swap) if finding]
-        if named or not self._fix or tick_us / SECOND_US > self._fix.time_s + DOUBT_S:
+        if named or not has_fixes:
             return named
         return [findings.unexplained(s, moving_s) for s, is_doubted in doubts if is_doubted][:1]

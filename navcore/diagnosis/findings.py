@@ -25,7 +25,10 @@ def _is_near(factor: float, unit: float) -> bool:
 def mended(share: float, moving_s: float) -> str:
     """An IMU that faces backward fits as well as a right one, but only by reversing."""
     if share < LEAST_MENDED:
-        return f"only so do {moving_s:.0f} s of driving fit without unlikely reversing"
+        return (
+            f"only so do {moving_s:.0f} s of driving fit without unlikely reversing; "
+            "if the vehicle did reverse, give its gear or a signed wheel speed"
+        )
     return f"mending that takes away {100 * share:.0f} % of the misfit"
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cython_ext.motion_log import STEP_S
+from cython_ext.motion_log import STEP_S, MotionLog
 
 # Leads in log-likelihood: to name a cause, and to rule one out for good.
 MARGIN, DECISIVE = 5.0, 25.0
@@ -11,6 +11,7 @@ LEAST_SHOWN, GOOD_SHARE, BAD_SHARE = 3, 0.25, 0.6
 # In steps. A smaller offset than the least is for calibration to find.
 LEAST_LAG, LONGEST_LAG = 2, 130
 SAME_LAG = 4  # fits this close are one and the same
+WINDOW_STEPS, RECENT_STEPS = 240, 30  # the latter can show that a source has recovered
 LAGS = sorted(range(-LONGEST_LAG, LONGEST_LAG + 1), key=abs)
 
 
@@ -31,6 +32,20 @@ class Fit(NamedTuple):
     @property
     def is_bad(self) -> bool:
         return self.missed >= LEAST_SHOWN and self.missed >= BAD_SHARE * self.shown
+
+
+class Memory:
+    """How far back a check looks. It forgets a fault from which its source has recovered."""
+
+    def __init__(self, log: MotionLog) -> None:
+        self._log, self._since = log, 0
+
+    @property
+    def steps(self) -> int:
+        return min(self._log.latest - self._since, WINDOW_STEPS)
+
+    def keep_recent(self) -> None:
+        self._since = max(self._since, self._log.latest - RECENT_STEPS)
 
 
 def fine_lag_s(lag: int, score: Callable[[int], float]) -> float:

@@ -5,7 +5,17 @@ from collections.abc import Generator, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 from cython_ext.motion_log import MotionLog
-from navcore.diagnosis.fits import DECISIVE, LAGS, LEAST_LAG, MARGIN, SAME_LAG, Fit, fine_lag_s
+from navcore.diagnosis.fits import (
+    DECISIVE,
+    LAGS,
+    LEAST_LAG,
+    MARGIN,
+    RECENT_STEPS,
+    SAME_LAG,
+    Fit,
+    Memory,
+    fine_lag_s,
+)
 from navcore.diagnosis.gravity import GravityCheck
 from navcore.diagnosis.mountings import Mounting, mountings
 
@@ -13,6 +23,7 @@ Change: TypeAlias = tuple[str, Any]  # a field of a set-up, and its value
 
 # In log-likelihood. An offset has many values to fit by chance with.
 MISTAKE_COST, LAG_COST = 6.0, 10.0
+WARY_LEAD, CALMING_LEAD = 3.0, 3.5  # under the first, a mistake fits 20 times better
 DEGREE = math.radians(1.0)
 LEAST_DEGREES = 0.5  # a second: slower rates are no sign of degrees
 FASTEST_RADPS = 1.5  # of a car
@@ -62,7 +73,7 @@ class InertialCheck:
     """
 
     def __init__(self, log: MotionLog, gravity: GravityCheck) -> None:
-        self._log, self._gravity = log, gravity
+        self._log, self._gravity, self._memory = log, gravity, Memory(log)
         self.rivals: list[Change] = [
             *(("mounting", mounting) for mounting in mountings("U")[1:]),
             *(("gyro_scale", scale) for scale in (DEGREE, 1.0 / DEGREE)),
@@ -72,7 +83,8 @@ class InertialCheck:
         self.fastest_radps = 0.0
         self.has_agreed = False
         self.explanation: Explanation | None = None
-        self.is_doubted = False
+        self.is_doubted = self.is_wary = False
+        self._leader = CONFIGURED  # of the rivals, if it is ahead
         self._fits = 0
 
     @property
@@ -84,14 +96,19 @@ class InertialCheck:
 
     def review(self) -> Iterator[None]:
         """Yields when it has done a tick's share of the work."""
-        self._fits = 0
+        wary_lead = CALMING_LEAD if self.is_wary else WARY_LEAD
+        self._fits, self.is_wary = 0, False
+        if (self.is_doubted or self.explanation) and self._has_recovered():
+            self._memory.keep_recent()
         configured = self._fit(CONFIGURED)
         if not (configured.misfit or self.explanation or self.is_doubted):
             return
         if self._gravity.up == "U":
             scores = yield from self._scores(list(map(CONFIGURED.changed, self.rivals)))
-            likely = (s for r, s in zip(self.rivals, scores, strict=True) if self._is_likely(r))
+            likely = {s: r for r, s in zip(self.rivals, scores, strict=True) if self._is_likely(r)}
             lead = configured.score - max(likely, default=-math.inf)
+            self._leader = CONFIGURED.changed(likely[max(likely)]) if lead < 0.0 else CONFIGURED
+            self.is_wary = lead < wary_lead and configured.shown > 0 and not self.has_agreed
             if self.explanation:
                 lead = min(lead, configured.score - self._gain(self.explanation.set_up) - MARGIN)
             is_bad = configured.is_bad and configured.score < LEAST_TO_NAME  # or the fixes are
@@ -106,6 +123,15 @@ class InertialCheck:
             if not (self.is_doubted or self.explanation) and (self.has_agreed or not is_odd):
                 return
         yield from self._explain()
+
+    def _has_recovered(self) -> bool:
+        """A dull stretch, on which the suspected mistake would fit as well, proves nothing."""
+        recent = self._fit(CONFIGURED, RECENT_STEPS)
+        suspect = self.explanation.set_up if self.explanation else self._leader
+        if recent.misses_many or recent.score < LEAST_TO_NAME:
+            return False
+        gain = self._fit(suspect, RECENT_STEPS).score + suspect.cost
+        return suspect == CONFIGURED or recent.score > gain + DECISIVE
 
     def _is_likely(self, rival: Change) -> bool:
         return rival[1] != DEGREE or self.fastest_radps >= LEAST_DEGREES
@@ -211,10 +237,11 @@ class InertialCheck:
     def _gain(self, set_up: SetUp) -> float:
         return self._fit(set_up).score + set_up.cost
 
-    def _fit(self, set_up: SetUp) -> Fit:
+    def _fit(self, set_up: SetUp, steps: int = 0) -> Fit:
         mounting, gyro_scale, lag, is_swapped = set_up
         self._fits += 1
         gain, shown, missed, misfit = self._log.imu_fit(
-            mounting.acc_axes, mounting.gyro_axes, self._gravity.scale, gyro_scale, lag, is_swapped
-        )
+            mounting.acc_axes, mounting.gyro_axes, self._gravity.scale, gyro_scale, lag, is_swapped,
+            steps or self._memory.steps,
+        )  # fmt: skip
         return Fit(gain - set_up.cost, shown, missed, misfit)

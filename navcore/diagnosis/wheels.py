@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
 from cython_ext.motion_log import MotionLog
@@ -12,8 +13,10 @@ from navcore.diagnosis.fits import (
     LEAST_LAG,
     LONGEST_LAG,
     MARGIN,
+    RECENT_STEPS,
     SAME_LAG,
     Fit,
+    Memory,
     fine_lag_s,
 )
 from navcore.measurements import Direction, WheelSpeed
@@ -24,25 +27,54 @@ GROSS_FACTOR = 1.2  # the filter learns a smaller one
 LEAST_DISTANCE_M = 25.0  # for a scale: sensors read low at a crawl
 PROVING_M = 60.0
 LEAST_CHANGES = 5  # for an offset: at a steady speed any fits
-FASTEST_MPS = 1e6
-LAGS_A_TICK = 64
+FASTEST_MPS, LEAST_ROLLED_M = 1e6, 1e-3
+LAGS_A_TICK = 48
 
+_SCORE = attrgetter("score")
 _GEARS: dict[Direction | None, int] = {Direction.FORWARD: 1, Direction.REVERSE: -1}
 
 
-class Reading(NamedTuple):
-    """A way to read the wheels, and how well it fits."""
+def speed_of(reading: WheelSpeed) -> float:
+    sides = [mps for mps in (reading.rear_left_mps, reading.rear_right_mps) if mps]
+    return sum(sides) / len(sides) if sides else reading.speed_mps or 0.0
 
-    fit: Fit
-    scale: float = 1.0  # that would mend them
-    lag: int = 0
-    is_swapped: bool = False
-    changes: int = 0
+
+def gear_of(reading: WheelSpeed) -> int:
+    """1 for forward, -1 for reverse, or else 0."""
+    return -1 if speed_of(reading) < 0.0 else _GEARS.get(reading.direction, 0)
+
+
+class Reading(NamedTuple):
+    """A way to read the wheels, and how well it fits. A small scale or lag is no mistake."""
+
+    fit: Fit  # without the cost of the mistakes
+    scale: float  # that would mend them
+    lag: int
+    is_swapped: bool
+    changes: int
+    handicap: float = 0.0
+
+    @property
+    def is_scaled(self) -> bool:
+        return not 1.0 / GROSS_FACTOR < self.scale < GROSS_FACTOR
+
+    @property
+    def is_late(self) -> bool:
+        return abs(self.lag) >= LEAST_LAG
+
+    @property
+    def kind(self) -> tuple[bool, bool, bool]:
+        return self.is_scaled, self.is_late, self.is_swapped
+
+    @property
+    def score(self) -> float:
+        cost = SCALE_COST * self.is_scaled + LAG_COST * self.is_late
+        return self.fit.score - cost - self.handicap
 
 
 class WheelCheck:
     def __init__(self, log: MotionLog, scale: float) -> None:
-        self._log, self._scale = log, scale
+        self._log, self._scale, self._memory = log, scale, Memory(log)
         self._latest = Value(-math.inf, 0.0)
         self._has_turned = self.has_agreed = self._is_on_time = False
         self._doubted_steps = 0
@@ -60,35 +92,31 @@ class WheelCheck:
         return self.has_agreed and self._is_on_time
 
     def gear_at(self, time_s: float) -> int:
-        is_sound = not self.explanation.lag if self.explanation else not self.is_doubted
+        is_sound = not self.explanation.is_late if self.explanation else not self.is_doubted
         return self._gear if is_sound and time_s - self.heard_s < LONGEST_S else 0
 
     def take(self, reading: WheelSpeed) -> None:
-        sides = [mps for mps in (reading.rear_left_mps, reading.rear_right_mps) if mps]
-        speed_mps = sum(sides) / len(sides) if sides else reading.speed_mps or 0.0
-        if reading.time_s - self.heard_s < SHORTEST_S or not abs(speed_mps) < FASTEST_MPS:
+        speed_mps = abs(speed_of(reading))
+        if reading.time_s - self.heard_s < SHORTEST_S or not speed_mps < FASTEST_MPS:
             return
-        self._gear = -1 if speed_mps < 0.0 else _GEARS.get(reading.direction, 0)
+        self._gear = gear_of(reading)
         self._has_turned |= bool(speed_mps)
-        before, self._latest = self._latest, Value(reading.time_s, self._scale * abs(speed_mps))
+        before, self._latest = self._latest, Value(reading.time_s, self._scale * speed_mps)
         for step, mps in between(before, self._latest):
             self._log.add_wheels(step, mps.real)
 
     def review(self, is_swapped: bool, may_be_swapped: bool) -> Iterator[None]:
         """Yields when it has done a tick's share of the work."""
-        configured, *scaled = self._readings(0, is_swapped)
+        if (self.is_doubted or self.explanation) and self._has_recovered(is_swapped):
+            self._memory.keep_recent()
+        steps = self._memory.steps
+        configured, lead, is_scaled = self._standing(is_swapped, steps)
         if not configured.fit.shown:
             self.is_doubted = False
             return
-        late = [self._read(1.0, lag, is_swapped) for lag in (-LEAST_LAG, LEAST_LAG)]
-        distance_m = self._log.distances_m(0, is_swapped)[1]
-        rivals = late + scaled * (distance_m >= LEAST_DISTANCE_M or self.is_doubted)
-        if held := self.explanation:
-            rivals.append(_costing(self._read(held.scale, held.lag, held.is_swapped), -MARGIN))
-        lead = configured.fit.score - max(rival.fit.score for rival in rivals)
         if configured.fit.is_good and lead > (CLEARING_LEAD if self.is_doubted else 0.0):
             self.is_doubted, self.explanation = False, None
-            self.has_agreed |= distance_m >= PROVING_M and not scaled
+            self.has_agreed |= self._distance_m(0, is_swapped, steps) >= PROVING_M and not is_scaled
             self._is_on_time |= self.has_agreed and lead > DECISIVE
             return
         if not self.has_agreed and (configured.fit.is_bad or (lead < 0.0 and self._has_turned)):
@@ -102,46 +130,57 @@ class WheelCheck:
         for count, lag in enumerate(LAGS):
             if count % LAGS_A_TICK == 0:
                 yield
-            readings += self._readings(lag, is_swapped)
+            readings += self._readings(lag, is_swapped, steps)
         if may_be_swapped and not is_swapped:
-            readings.append(_costing(self._read(1.0, 0, True), SWAP_COST))
-        self._conclude(readings, is_swapped)
+            readings.append(self._read(1.0, 0, True, steps)._replace(handicap=SWAP_COST))
+        self._conclude(readings, is_swapped, steps)
 
-    def _readings(self, lag: int, is_swapped: bool) -> list[Reading]:
-        readings = [self._read(1.0, lag, is_swapped)]
-        by_wheels_m, by_course_m = self._log.distances_m(lag, is_swapped)
-        if by_wheels_m and not self.has_agreed:
-            scale = by_course_m / by_wheels_m
-            if not 1.0 / GROSS_FACTOR < scale < GROSS_FACTOR:
-                readings.append(self._read(scale, lag, is_swapped))
-        return readings
+    def _standing(self, is_swapped: bool, steps: int) -> tuple[Reading, float, bool]:
+        """The configuration's fit, its lead over its nearest rivals, and whether a scale is one."""
+        lags = range(-LEAST_LAG, LEAST_LAG + 1)
+        near = {lag: self._readings(lag, is_swapped, steps) for lag in lags}
+        configured = max((near[lag][0] for lag in lags[1:-1]), key=_SCORE)
+        rivals, scaled = [near[lags[0]][0], near[lags[-1]][0]], near[0][1:]
+        if self.is_doubted or self._distance_m(0, is_swapped, steps) >= LEAST_DISTANCE_M:
+            rivals += scaled
+        if held := self.explanation:
+            again = self._read(held.scale, held.lag, held.is_swapped, steps)
+            rivals.append(again._replace(handicap=-MARGIN))
+        return configured, configured.score - max(each.score for each in rivals), bool(scaled)
 
-    def _conclude(self, readings: list[Reading], is_swapped: bool) -> None:
-        best = max(readings, key=lambda reading: reading.fit.score)
-        is_scaled, is_late, _ = kind = _kind(best)
-        if not best.fit.is_good or best is readings[0]:
+    def _has_recovered(self, is_swapped: bool) -> bool:
+        """At a steady speed, late wheels fit too."""
+        recent, lead, _ = self._standing(is_swapped, RECENT_STEPS)
+        return not recent.fit.missed and recent.changes >= LEAST_CHANGES and lead > CLEARING_LEAD
+
+    def _readings(self, lag: int, is_swapped: bool, steps: int) -> list[Reading]:
+        """At a scale that the filter can learn, then at any other that the distance asks for."""
+        by_wheels_m, by_course_m = self._log.distances_m(lag, is_swapped, steps)
+        scale = by_course_m / by_wheels_m if by_wheels_m > LEAST_ROLLED_M else 1.0
+        plain, scaled = (self._read(each, lag, is_swapped, steps) for each in (1.0, scale))
+        if not scaled.is_scaled:  # a fault may have spoilt the distance
+            return [max(plain, scaled, key=_SCORE)]
+        return [plain] if self.has_agreed else [plain, scaled]
+
+    def _conclude(self, readings: list[Reading], is_swapped: bool, steps: int) -> None:
+        best = max(readings, key=_SCORE)
+        if not best.fit.is_good or best.kind == (False, False, is_swapped):
             return
-        rivals = [r for r in readings if _kind(r) != kind or abs(r.lag - best.lag) > SAME_LAG]
+        rivals = [r for r in readings if r.kind != best.kind or abs(r.lag - best.lag) > SAME_LAG]
         if best.is_swapped != is_swapped:  # to the wheels, a stretched track is at first a scale
-            rivals = [rival for rival in rivals if rival.scale == 1.0]
-        is_clear = all(rival.fit.score < best.fit.score - MARGIN for rival in rivals)
-        is_far = self._log.distances_m(best.lag, is_swapped)[1] >= LEAST_DISTANCE_M
-        is_shown = best.changes >= LEAST_CHANGES if is_late else is_far
-        if is_clear and is_shown and (is_far or not is_scaled):
+            rivals = [rival for rival in rivals if not rival.is_scaled]
+        is_clear = all(rival.score < best.score - MARGIN for rival in rivals)
+        is_far = self._distance_m(best.lag, is_swapped, steps) >= LEAST_DISTANCE_M
+        is_shown = best.changes >= LEAST_CHANGES if best.is_late else is_far
+        if is_clear and is_shown and (is_far or not best.is_scaled):
             self.explanation = best
             self.lag_s = fine_lag_s(
-                best.lag, lambda lag: self._read(best.scale, lag, is_swapped).fit.score
+                best.lag, lambda lag: self._read(best.scale, lag, is_swapped, steps).fit.score
             )
 
-    def _read(self, scale: float, lag: int, is_swapped: bool) -> Reading:
-        gain, shown, missed, changes = self._log.wheel_fit(scale, lag, is_swapped)
-        score = gain - SCALE_COST * (scale != 1.0) - LAG_COST * bool(lag)
-        return Reading(Fit(score, shown, missed), scale, lag, is_swapped, changes)
+    def _distance_m(self, lag: int, is_swapped: bool, steps: int) -> float:
+        return self._log.distances_m(lag, is_swapped, steps)[1]
 
-
-def _costing(reading: Reading, cost: float) -> Reading:
-    return reading._replace(fit=reading.fit._replace(score=reading.fit.score - cost))
-
-
-def _kind(reading: Reading) -> tuple[bool, bool, bool]:
-    return reading.scale != 1.0, bool(reading.lag), reading.is_swapped
+    def _read(self, scale: float, lag: int, is_swapped: bool, steps: int) -> Reading:
+        gain, shown, missed, changes = self._log.wheel_fit(scale, lag, is_swapped, steps)
+        return Reading(Fit(gain, shown, missed), scale, lag, is_swapped, changes)

@@ -6,26 +6,24 @@ from tests.wrong_setups import Mistake, describe, events_in, mistakes, ok_rows, 
 
 # From the first fix: a little rest, then the first manoeuvres.
 TOKYO, COLORADO, COMMA = "tokyo-1105", "colorado-0708", "comma2k19-seg40"
-SPANS_S = {TOKYO: (115, 158), COLORADO: (32, 58), COMMA: (0, 14)}
+SPANS_S = {TOKYO: (115, 158), COLORADO: (32, 58), COMMA: (0, 20)}
 LONG_SPANS_S = {TOKYO: (105, 160), COLORADO: (20, 72)}  # which an offset of 18 s needs
 
 NEVER_OK = [
     *((COLORADO, name) for name in ("g", "m/s² as g", "degrees", "g and degrees")),
     *((COLORADO, name) for name in ("gravity's sign", "swapped in Europe", "imu -2 s")),
-    *((COLORADO, f"axes {axes}") for axes in right_handed() if axes not in ("BRU", "FLU")),
+    (COLORADO, "radians as degrees"),
+    *((COLORADO, f"axes {axes}") for axes in right_handed() if axes != "BRU"),
     *((COLORADO, f"sign of acc_{axis}_mps2") for axis in "xyz"),
-    *((COLORADO, f"sign of gyro_{axis}_radps") for axis in "yz"),
+    *((COLORADO, f"sign of gyro_{axis}_radps") for axis in "xyz"),
     *((COLORADO, f"{source} {late:+} s") for source in ("imu", "gnss") for late in (-18, 18)),
     (COLORADO, "all at once"),
     *((TOKYO, name) for name in ("degrees", "swapped in Europe", "km/h", "imu +1 s")),
-    *((TOKYO, name) for name in ("wheels -18 s", "imu and wheels +18 s")),
+    *((TOKYO, name) for name in ("wheels -18 s", "wheels +18 s", "imu and wheels +18 s")),
     *((COMMA, name) for name in ("mph", "m/s as km/h", "wheels times 1.41", "wheels -2 s")),
+    *((TOKYO, name) for name in ("axes LBU", "mph", "m/s as km/h", "sign of acc_y_mps2")),
 ]
-# Until the first turn, or until the vehicle goes too fast or far to be reversing.
-OK_AT_FIRST = [
-    *((COLORADO, name) for name in ("axes FLU", "radians as degrees", "sign of gyro_x_radps")),
-    (TOKYO, "wheels +18 s"),
-]
+OK_AT_FIRST = [(TOKYO, "sign of acc_x_mps2")]  # sideways, so until the road bends
 
 
 @pytest.fixture
@@ -111,6 +109,20 @@ def test_streams_that_do_not_overlap_are_refused(replayed, sources, offset_s, wo
 
 def test_a_finding_outlasts_a_stretch_of_wrong_fixes(real_data):
     folder = real_data / "drives" / TOKYO
-    _, ok, [message] = describe(folder, mistakes(folder)["sign of gyro_y_radps"], (115, 480))
+    _, ok, _, [message] = describe(folder, mistakes(folder)["sign of gyro_y_radps"], (115, 480))
     assert "the gyro's y axis has the wrong sign" in message
     assert ok < 100
+
+
+@pytest.mark.parametrize(("every", "stale_after_s"), [(1, None), (5, None), (5, 0.15)])
+def test_a_slow_imu_is_told_which_key_to_set(real_data, command, tmp_path, every, stale_after_s):
+    config = spoil(real_data / "drives" / TOKYO, Mistake(""), tmp_path, (115, 125))
+    header, *rows = (tmp_path / "imu.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "imu.csv").write_text("".join([header, *rows[::every]]))
+    if stale_after_s:
+        keys = f"[imu]\nstale_after_s = {stale_after_s}"
+        config.write_text(config.read_text().replace("[imu]", keys))
+    warnings = command("replay", config, "--out", tmp_path / "out").err
+    is_slow = every == 5 and not stale_after_s
+    assert ("come every 0.10 s" in warnings and "imu.stale_after_s = 0.15" in warnings) == is_slow
+    assert ("stale_after_s" in warnings) == is_slow
