@@ -41,4 +41,4 @@ def pole_map_text(poles: PoleMap) -> str:
 
 
 def parse_pole_map(text: str, name: str) -> PoleMap:
-    return read_pole_csv(Path(name), io.StringIO(text), None)
+    return read_pole_csv(Path(name), io.StringIO(text, newline=None), None)

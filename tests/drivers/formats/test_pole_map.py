@@ -267,3 +267,8 @@ def test_a_written_map_is_plain_and_reads_back_in_both_formats(read, poles, orig
 def test_a_stored_origin_is_the_same_a_whole_turn_away(tmp_path):
     (path := tmp_path / "poles.csv").write_text(f"{STORED}\n0,0,49,180.5,0\n")
     assert read_pole_map(path, (49.0, -179.5, 0.0)).lon_deg[0] % 360.0 == pytest.approx(180.5)
+
+
+def test_a_carriage_return_ends_a_line_of_a_recordings_map_as_of_a_file():
+    poles = parse_pole_map('lat_deg,lon_deg\n"49.0",8.4\r49.001,8.4\n', "recording")
+    assert poles.lat_deg.tolist() == [49.0, 49.001]
