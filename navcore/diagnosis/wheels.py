@@ -107,14 +107,15 @@ class WheelCheck:
 
     def review(self, is_swapped: bool, may_be_swapped: bool) -> Iterator[None]:
         """Yields when it has done a tick's share of the work."""
-        if (self.is_doubted or self.explanation) and self._has_recovered(is_swapped):
+        is_suspect = self.is_doubted or self.explanation
+        if is_suspect and self._has_recovered(is_swapped):
             self._memory.keep_recent()
         steps = self._memory.steps
         configured, lead, is_scaled = self._standing(is_swapped, steps)
         if not configured.fit.shown:
             self.is_doubted = False
             return
-        if configured.fit.is_good and lead > (CLEARING_LEAD if self.is_doubted else 0.0):
+        if configured.fit.is_good and lead > (CLEARING_LEAD if is_suspect else 0.0):
             self.is_doubted, self.explanation = False, None
             self.has_agreed |= self._distance_m(0, is_swapped, steps) >= PROVING_M and not is_scaled
             self._is_on_time |= self.has_agreed and lead > DECISIVE
@@ -150,7 +151,9 @@ class WheelCheck:
 
     def _has_recovered(self, is_swapped: bool) -> bool:
         """At a steady speed, late wheels fit too."""
-        recent, lead, _ = self._standing(is_swapped, RECENT_STEPS)
+        # Stamps that run ahead leave the latest steps without the readings that would match.
+        unmatched = max(-self.explanation.lag, 0) if self.explanation else 0
+        recent, lead, _ = self._standing(is_swapped, RECENT_STEPS + unmatched)
         return not recent.fit.missed and recent.changes >= LEAST_CHANGES and lead > CLEARING_LEAD
 
     def _readings(self, lag: int, is_swapped: bool, steps: int) -> list[Reading]:

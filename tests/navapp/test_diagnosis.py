@@ -126,3 +126,9 @@ def test_a_slow_imu_is_told_which_key_to_set(real_data, command, tmp_path, every
     is_slow = every == 5 and not stale_after_s
     assert ("come every 0.10 s" in warnings and "imu.stale_after_s = 0.15" in warnings) == is_slow
     assert ("stale_after_s" in warnings) == is_slow
+
+
+def test_late_wheels_are_not_cleared_by_a_steady_highway(real_data):
+    folder = real_data / "drives" / COMMA
+    *_, [message] = describe(folder, mistakes(folder)["wheels +18 s"])
+    assert "18 s between" in message
