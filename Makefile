@@ -10,7 +10,7 @@ KERNELS := setup.py $(wildcard cython_ext/*.pyx cython_ext/*.pxd)
 
 .PHONY: demo test lint check-install consistency real-faults detectable pole-study rtk-study \
 	grid-study planner-study campaign campaign-poles campaign-grid campaign-sky thorough \
-	calibration-study wrong-setups endurance bench bench-live clean
+	calibration-study wrong-setups endurance bench bench-live fuzz cross-compile clean
 
 demo: .venv/built
 	$(BIN)/navcore demo --out out/demo
@@ -86,6 +86,12 @@ bench: .venv/built .venv/with-dev .venv/with-bench
 
 bench-live: .venv/built
 	$(BIN)/python -m benchmarks.live
+
+fuzz: .venv/built .venv/with-dev .venv/with-fuzz
+	$(BIN)/python -m tests.fuzz
+
+cross-compile: .venv/with-fuzz
+	bash .ci/cross-compile $(abspath $(BIN)/python)
 
 clean:
 	rm -rf .venv build dist out *.egg-info cython_ext/*.so
