@@ -60,7 +60,7 @@ calibration-study: .venv/built .venv/with-dev
 	$(BIN)/python -m tests.lidar_setups
 
 wrong-setups: .venv/built .venv/with-dev
-	$(BIN)/python -m tests.wrong_setups $(DATA)
+	$(BIN)/python -m tests.wrong_setups
 
 endurance: .venv/built .venv/with-dev
 	$(BIN)/python -m tests.endurance
