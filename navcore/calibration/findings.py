@@ -4,6 +4,7 @@ import math
 from typing import Self, TypeAlias
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 Setting: TypeAlias = float | str | tuple[float, ...]
 
@@ -33,6 +34,11 @@ class Estimate(Struct, frozen=True, kw_only=True):
     @classmethod
     def unshown(cls, given: float, advice: str) -> Self:
         return cls(value=given, found=None, sigma=None, advice=advice)
+
+    def keeping(self, given: float, sigmas: float = AGREEING_SIGMAS) -> Self:
+        """Even a default stays, unless it is farther off than that."""
+        agrees = self.found is not None and abs(self.found - given) <= sigmas * (self.sigma or 0.0)
+        return replace(self, value=given) if agrees else self
 
 
 class Finding(Struct, frozen=True, kw_only=True):

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import asdict, replace
 
 from navcore.calibration.calibrator import Calibration
-from navcore.calibration.findings import AGREEING_SIGMAS, Estimate, Finding
+from navcore.calibration.findings import Estimate, Finding
 from navcore.calibration.noise import Density
 from navcore.calibration.quantities import Quantity
 from navcore.calibration.refinement import SHARP_M
@@ -28,6 +28,8 @@ TURN = "drive figures of eight, as tight as the vehicle turns"
 ROCK = "drive over speed bumps and ramps, or measure it"
 STRAIGHT = "drive straight on at over 10 m/s, and turn a few corners"
 WITH_RTK = "have RTK fixes and "
+OPEN_SKY = f"{WITH_RTK}drive for two minutes under an open sky"
+SHOWN_BY = {"forward": TURN, "left": TURN, "up": ROCK}  # each part of a lever arm
 
 
 def findings_of(
@@ -35,10 +37,7 @@ def findings_of(
 ) -> Iterator[Finding]:
     """The offsets are those configured. That of the wheels is None if there are none."""
     imu = _clock(found, Quantity.IMU_OFFSET, imu_offset_s, settings.imu.time_sigma_s)
-    if imu.found is not None and abs(imu.found - imu_offset_s) <= AGREEING_SIGMAS * (
-        imu.sigma or 0
-    ):
-        imu = replace(imu, value=imu_offset_s)  # even 0, as of an IMU that is stamped by GPS time
+    imu = imu.keeping(imu_offset_s)  # 0 is exact for an IMU that is stamped by GPS time
     yield from _timing("imu", imu)
     period_s = float(np.median(np.diff(found.drive.imu_time_s)))
     if settings.imu.stale_after_s < (stale_s := round(STALE_PERIODS * period_s, 3)):
@@ -63,9 +62,8 @@ def warnings_of(found: Calibration, has_wheels: bool) -> Iterator[str]:
             f"the IMU's clock drifts: its offset changes by {grown_s:+.3f} s in this drive, or "
             f"{1e6 * drift:+.0f} ppm. Stamp its samples by GPS time"
         )
-    if any(
-        each.proven > SUSPECT_NOISE * math.hypot(1.0, each.shaking) for each in found.noise or ()
-    ):
+    excesses = (each.proven / math.hypot(1.0, each.shaking) for each in found.noise or ())
+    if max(excesses, default=0.0) > SUSPECT_NOISE:
         yield (
             "the IMU is far noisier than its model. Check imu.model, and that the gyros and the "
             "accelerometers have the same axes and signs"
@@ -110,9 +108,7 @@ def _scale(found: Calibration, given: float) -> Estimate:
 def _arm(found: Calibration, first: int, key: str, given_m: tuple[float, ...]) -> Finding:
     setup, sigma, is_shown, *_ = found.refined
     parts = {}
-    for at, (name, manoeuvre) in enumerate(
-        (("forward", TURN), ("left", TURN), ("up", ROCK)), first
-    ):
+    for at, (name, manoeuvre) in enumerate(SHOWN_BY.items(), first):
         given = given_m[at - first]
         parts[name] = Estimate.unshown(given, _needing(found, manoeuvre))
         if is_shown[at]:
@@ -135,9 +131,7 @@ def _mounting(found: Calibration, settings: Settings) -> Iterator[Finding]:
     roll_deg, given_deg = _angle_deg(sum(rolls_rad) / len(rolls_rad)), vehicle.mount_roll_deg
     sigma_rad = min(each.roll_sigma_rad for each in refined.equations.surveys)
     sigma_deg = math.hypot(CAMBER_DEG, math.degrees(sigma_rad))
-    roll = Estimate.of(given_deg, roll_deg, sigma_deg)
-    if abs(roll_deg - given_deg) <= ROLLED_SIGMAS * sigma_deg:
-        roll = replace(roll, value=given_deg)  # even the default: the rest may be the road's
+    roll = Estimate.of(given_deg, roll_deg, sigma_deg).keeping(given_deg, ROLLED_SIGMAS)
     yield Finding.of("vehicle.mount_roll_deg", roll)
 
 
@@ -151,14 +145,12 @@ def _model(found: Calibration, settings: Settings) -> Iterator[Finding]:
     names = ("velocity_random_walk_mps_per_sqrt_h", "angle_random_walk_deg_per_sqrt_h")
     for name, density in zip(names, found.noise or (None, None), strict=True):
         yield _noise(f"imu.model.{name}", density, figures[name])
-    for name, biases in (
-        ("acc_bias_repeatability_mg", [s.acc_bias_mps2 / MG_MPS2 for s in surveys]),
-        (
-            "gyro_bias_repeatability_deg_per_h",
-            [s.gyro_bias_radps / DEG_PER_H_RADPS for s in surveys],
-        ),
+    acc, gyro = zip(*((each.acc_bias_mps2, each.gyro_bias_radps) for each in surveys), strict=True)
+    for name, unit, biases in (
+        ("acc_bias_repeatability_mg", MG_MPS2, acc),
+        ("gyro_bias_repeatability_deg_per_h", DEG_PER_H_RADPS, gyro),
     ):
-        proven = float(np.max(np.median(biases, axis=0)))
+        proven = float(np.max(np.median(biases, axis=0))) / unit
         if proven > BIAS_SIGMAS * figures[name]:
             reason = "its largest bias in this drive, which the model would not allow"
             yield Finding(key=f"imu.model.{name}", value=float(f"{proven:.2g}"), reason=reason)
@@ -166,9 +158,7 @@ def _model(found: Calibration, settings: Settings) -> Iterator[Finding]:
 
 def _noise(key: str, density: Density | None, figure: float) -> Finding:
     if not density:
-        return Finding.of(
-            key, Estimate.unshown(figure, f"{WITH_RTK}drive for two minutes under an open sky")
-        )
+        return Finding.of(key, Estimate.unshown(figure, OPEN_SKY))
     found, sigma, proven, shaking = (share * figure for share in density)
     is_noisier = proven > NOISIER * math.hypot(figure, shaking)
     needed = float(f"{math.sqrt(found**2 - shaking**2):.2g}") if is_noisier else figure
