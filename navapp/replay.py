@@ -18,7 +18,7 @@ from drivers.formats.results import (
     ResultsWriter,
     write_summary,
 )
-from drivers.formats.sensor_file import SensorFile
+from drivers.formats.sensor_file import SensorFile, dropped_rows
 from drivers.formats.staging import staged
 from hil.withholding import Withholding
 from navapp.config import Config, LidarConfig, config_text
@@ -99,7 +99,7 @@ def replay(
             injection.check(config.wheels is not None, end_s)
             written |= injection.record()
         write_summary(stage, msgspec.to_builtins(written))
-    faults = [f"{f.path}, {f.first_fault}. Such rows were dropped" for f in files if f.first_fault]
+    faults = dropped_rows(files)
     if isinstance(files[1], RawFile):
         faults += files[1].session.notices
     faults += getattr(files[1], "notices", ())  # a bag's, whose reader is slow to import

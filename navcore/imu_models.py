@@ -7,6 +7,7 @@ from msgspec import Meta, Struct
 
 from navcore.gauss_markov import GaussMarkov
 
+G_MPS2 = 9.80665  # standard gravity
 MG_MPS2 = 9.80665e-3
 DEG_PER_H_RADPS = math.radians(1.0) / 3600.0
 

@@ -34,7 +34,6 @@ IMU_COLUMNS = ("time_s", *ACC_COLUMNS, *GYRO_COLUMNS)
 POSITION_COLUMNS = ("time_s", "lat_deg", "lon_deg", "height_m")
 SIGMA_COLUMNS = ("sigma_e_m", "sigma_n_m", "sigma_u_m")
 VELOCITY_COLUMNS = ("vel_e_mps", "vel_n_mps", "vel_u_mps")
-SPEED_COLUMNS = ("speed_mps", "rear_left_mps", "rear_right_mps")
 
 _SPEED_KEYS = ("speed", "rear_left", "rear_right")
 _MERGE_ROWS, _MERGE_SCANS = 500, 1  # a scan takes megabytes

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from itertools import chain
 from pathlib import Path
@@ -138,3 +138,9 @@ class TableFile(SensorFile):
 
     @abstractmethod
     def _measurements(self, times_s: list[float], block: Block) -> Iterator[Measurement]: ...
+
+
+def dropped_rows(files: Iterable[SensorFile | None]) -> list[str]:
+    """A warning for each file that had a bad row."""
+    faulty = (file for file in files if file and file.first_fault)
+    return [f"{file.path}, {file.first_fault}. Such rows were dropped" for file in faulty]

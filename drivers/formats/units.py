@@ -7,6 +7,7 @@ from typing import Annotated, TypeAlias
 from msgspec import Meta
 from msgspec.structs import asdict
 
+from navcore.imu_models import G_MPS2
 from navcore.settings import Section
 
 Unit: TypeAlias = str | Annotated[float, Meta(gt=0.0, le=1e12)]  # a name, or the factor
@@ -14,14 +15,14 @@ Unit: TypeAlias = str | Annotated[float, Meta(gt=0.0, le=1e12)]  # a name, or th
 PER_SAMPLE = " per sample"
 DEGREES_AND_MINUTES = "ddmm"
 
-_G_MPS2, _DEG_RAD, _FOOT_M = 9.80665, math.radians(1.0), 0.3048
+_DEG_RAD, _FOOT_M = math.radians(1.0), 0.3048
 _LENGTH_M = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": _FOOT_M}
 _ANGLE_DEG = {"deg": 1.0, "rad": math.degrees(1.0)}
 _SPEED_MPS = {"m/s": 1.0, "km/h": 1.0 / 3.6, "mph": 0.44704, "kn": 1852.0 / 3600.0} | {
     f"{name}/s": factor for name, factor in _LENGTH_M.items()
 }
 FACTORS = {
-    "acc": {"m/s^2": 1.0, "g": _G_MPS2, "mg": _G_MPS2 / 1000.0}
+    "acc": {"m/s^2": 1.0, "g": G_MPS2, "mg": G_MPS2 / 1000.0}
     | {f"{name}/s^2": factor for name, factor in _LENGTH_M.items()}
     | {f"m/s{PER_SAMPLE}": 1.0},
     "gyro": {"rad/s": 1.0, "deg/s": _DEG_RAD, "mrad/s": 0.001, "mdeg/s": _DEG_RAD / 1000.0}

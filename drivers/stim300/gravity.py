@@ -9,8 +9,9 @@ from msgspec.structs import replace
 from drivers.device import Notice
 from drivers.stim300.configuration import SLOWEST_STEP, TICK_HZ, Configuration
 from drivers.stim300.messages import Message, Reading
-from drivers.stim300.scale import COUNT_G, G_MPS2, Healthy, Scale
+from drivers.stim300.scale import COUNT_G, Healthy, Scale
 from drivers.stim300.settings import Stim300Settings
+from navcore.imu_models import G_MPS2
 
 WINDOW_TICKS = 512  # also how long the configuration datagram is waited for
 STATED_WINDOW_TICKS = 64

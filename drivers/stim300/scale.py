@@ -7,8 +7,8 @@ from cython_ext.tuples import Vector
 from drivers.stim300.configuration import SLOWEST_STEP, TICK_HZ, Configuration
 from drivers.stim300.decoder import Counts, Sample
 from drivers.stim300.messages import Reading
+from navcore.imu_models import G_MPS2
 
-G_MPS2 = 9.80665
 COUNT_G = {2: 2.0**-21, 5: 2.0**-20, 10: 2.0**-19, 30: 2.0**-18, 80: 2.0**-16}
 _HALF_WRAP = 1 << 23
 

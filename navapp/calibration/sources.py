@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from drivers.formats.raw_session import RawSession
 from drivers.formats.recording import Recording
+from drivers.formats.sensor_file import dropped_rows
 from drivers.inputs import Data
 from drivers.sources import Output, TimedScan
 from navapp.config import Config, RawConfig
@@ -32,7 +33,7 @@ class Read(NamedTuple):
 
 def read_files(config: Config) -> Read:
     imu, gnss = open_imu(replace(config.imu, axes="FLU")), open_gnss(config.gnss)
-    wheels, lidar = config.wheels and open_wheels(config.wheels), config.lidar
+    wheels, lidar = open_wheels(config.wheels) if config.wheels else None, config.lidar
     scans = open_lidar(lidar) if lidar and (lidar.file or lidar.detections) else None
     raw = config.gnss.raw
     drive = Drive.of(
@@ -40,9 +41,7 @@ def read_files(config: Config) -> Read:
         _solved(config, raw) if raw else cast("Iterable[GnssFix]", begun(gnss)[1]),
         cast("Iterable[WheelSpeed]", wheels or ()),
     )
-    faulty = [file for file in (imu, gnss, wheels) if file and file.first_fault]
-    warnings = [f"{f.path}, {f.first_fault}. Such rows were dropped" for f in faulty]
-    return Read(drive, cast("Scans | None", scans), warnings)
+    return Read(drive, cast("Scans | None", scans), dropped_rows((imu, gnss, wheels)))
 
 
 def read_recording(path: Path, setup: Setup, config: Config) -> Read:

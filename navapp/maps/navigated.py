@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from drivers.errors import InputError
 from drivers.formats.drive import in_arrival_order
 from drivers.formats.recording import POLE_MAP, Recording
-from drivers.formats.sensor_file import SensorFile
+from drivers.formats.sensor_file import SensorFile, dropped_rows
 from drivers.geodesy import Origin
 from drivers.sources import Output, TimedScan
 from navapp.config import Config
@@ -96,6 +96,4 @@ def _replayed(
             yield from trip.posed()
     navigator.finish()
     yield from trip.posed()
-    warnings += [
-        f"{f.path}, {f.first_fault}. Such rows were dropped" for f in files if f.first_fault
-    ]
+    warnings += dropped_rows(files)

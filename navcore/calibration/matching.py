@@ -9,8 +9,9 @@ from navcore.calibration.course import SMOOTHING_S, Course
 from navcore.calibration.drive import Drive, signed_speed_mps
 from navcore.calibration.errors import CalibrationError, WrongUnitError
 from navcore.calibration.series import LEAST_OVERLAP_S, STEP_S, Floats, Series, agreement, fitted
+from navcore.imu_models import G_MPS2
 
-GRAVITY_MPS2, RADIAN_DEG = 9.80665, math.degrees(1.0)
+RADIAN_DEG = math.degrees(1.0)
 TREND_S = 8.0  # grade and bias change more slowly than the driver accelerates
 LONGEST_IMU_STEP_S, LONGEST_WHEEL_STEP_S = 0.3, 2.5
 PEAK_S, RIVAL_SHARE = 5.0, 0.8
@@ -118,9 +119,9 @@ def _check_gravity(read_mps2: float) -> None:
     evidence = f"the accelerometers give gravity as {read_mps2:.3g} m/s²"
     if abs(read_mps2 - 1.0) < 0.1:
         raise WrongUnitError("acc", "g", evidence)
-    if abs(read_mps2 / GRAVITY_MPS2**2 - 1.0) < 0.1:
+    if abs(read_mps2 / G_MPS2**2 - 1.0) < 0.1:
         raise WrongUnitError("acc", "m/s^2", evidence)
-    if abs(read_mps2 / GRAVITY_MPS2 - 1.0) > 0.1:
+    if abs(read_mps2 / G_MPS2 - 1.0) > 0.1:
         raise CalibrationError(
             f"{evidence}. Check imu.units.acc, and that gravity was not taken out of the data."
         )

@@ -7,10 +7,10 @@ from cython_ext.tuples import Rotation
 from navcore import rotations
 from navcore.diagnosis import findings
 from navcore.diagnosis.mountings import letter_of
+from navcore.imu_models import G_MPS2
 from navcore.measurements import Vector
 from navcore.summary import Finding
 
-GRAVITY_MPS2 = 9.80665
 MOST_FACTOR = 2.0
 # From the configured mounting. The second ends a finding, so that it does not flicker.
 WRONG_TILT_RAD, RIGHT_TILT_RAD = math.radians(50.0), math.radians(40.0)
@@ -40,7 +40,7 @@ class GravityCheck:
         x, y, z = (sorted(axis)[len(axis) // 2] for axis in zip(*self._forces, strict=True))
         size_mps2 = math.hypot(x, y, z)
         self.finding = units_of(size_mps2)
-        self.scale = GRAVITY_MPS2 / size_mps2 if self.finding and size_mps2 > 1e-3 else 1.0
+        self.scale = G_MPS2 / size_mps2 if self.finding and size_mps2 > 1e-3 else 1.0
         forward, left, up = rotations.applied(self._rot_vehicle_imu, (x, y, z))
         self.tilt_rad = math.atan2(math.hypot(forward, left), up)
         if self.tilt_rad < RIGHT_TILT_RAD or size_mps2 < findings.WEIGHTLESS_MPS2:
@@ -52,5 +52,5 @@ class GravityCheck:
 
 
 def units_of(size_mps2: float) -> Finding | None:
-    is_right = GRAVITY_MPS2 / MOST_FACTOR < size_mps2 < GRAVITY_MPS2 * MOST_FACTOR
+    is_right = G_MPS2 / MOST_FACTOR < size_mps2 < G_MPS2 * MOST_FACTOR
     return None if is_right else findings.acc_units(size_mps2)
