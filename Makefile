@@ -30,40 +30,40 @@ check-install: .venv/with-dev
 	bash .ci/check-install $(abspath $(BIN)/python) $(MODE)
 
 consistency: .venv/built .venv/with-dev
-	$(BIN)/python -m tests.consistency
+	$(BIN)/python -m tests.studies.consistency
 
 real-faults: .venv/built .venv/with-dev
-	$(BIN)/python -m tests.real_faults $(DATA)
+	$(BIN)/python -m tests.studies.real_faults $(DATA)
 
 detectable: .venv/built .venv/with-dev
-	$(BIN)/python -m tests.detectable
+	$(BIN)/python -m tests.studies.detectable
 
 pole-study: .venv/built .venv/with-dev
-	$(BIN)/python -m tests.pole_accuracy $(DATA)
-	$(BIN)/python -m tests.compiegne $(DATA)
+	$(BIN)/python -m tests.studies.pole_accuracy $(DATA)
+	$(BIN)/python -m tests.studies.compiegne $(DATA)
 
 rtk-study: .venv/built .venv/with-dev
-	$(BIN)/python -m tests.rtk_sets $(DATA)
-	$(BIN)/python -m tests.fujisawa $(DATA)
-	$(BIN)/python -m tests.orbit_accuracy $(DATA)
+	$(BIN)/python -m tests.studies.rtk_sets $(DATA)
+	$(BIN)/python -m tests.studies.fujisawa $(DATA)
+	$(BIN)/python -m tests.studies.orbit_accuracy $(DATA)
 
 grid-study: .venv/built .venv/with-dev
 	$(BIN)/python -m benchmarks.repaved
 	$(BIN)/python -m benchmarks.grid_map
 
 planner-study: .venv/built .venv/with-dev
-	$(BIN)/python -m tests.sky_figures $(DATA)
-	$(BIN)/python -m tests.trip_accuracy $(DATA)
+	$(BIN)/python -m tests.studies.sky_figures $(DATA)
+	$(BIN)/python -m tests.studies.trip_accuracy $(DATA)
 
 calibration-study: .venv/built .venv/with-dev
-	$(BIN)/python -m tests.calibration_study $(DATA)
-	$(BIN)/python -m tests.lidar_setups
+	$(BIN)/python -m tests.studies.calibration_study $(DATA)
+	$(BIN)/python -m tests.studies.lidar_setups
 
 wrong-setups: .venv/built .venv/with-dev
-	$(BIN)/python -m tests.wrong_setups
+	$(BIN)/python -m tests.studies.wrong_setups
 
 endurance: .venv/built .venv/with-dev
-	$(BIN)/python -m tests.endurance
+	$(BIN)/python -m tests.studies.endurance
 
 campaign: .venv/built
 	$(BIN)/navcore campaign city examples/underpasses.toml --runs 1200 --out out/campaign/$(VERSION)

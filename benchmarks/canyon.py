@@ -17,7 +17,7 @@ from navcore.gnss.buildings import Buildings
 from navcore.gnss.differences import Satellite
 from navcore.gnss.shadows import Shadows
 from navcore.planning.city import Prism
-from tests.canyons import ENTRY_S, Street, navigate
+from tests.support.canyons import ENTRY_S, Street, navigate
 
 SEEDS = range(20)
 STREETS = {

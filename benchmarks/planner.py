@@ -6,8 +6,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.rtk import cpu_s
-from tests.sky_figures import BUILDINGS, ORBITS, ROUTE
-from tests.towns import box, line, polygon, write_geojson
+from tests.studies.sky_figures import BUILDINGS, ORBITS, ROUTE
+from tests.support.towns import box, line, polygon, write_geojson
 
 LENGTHS_M = 1000, 4000
 BLOCK_M = 125

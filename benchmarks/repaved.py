@@ -19,7 +19,7 @@ from navcore.grid.locator import Locator
 from navcore.grid.matcher import Matcher, Method
 from navcore.lidar.prediction import Knot, Sweep
 from navcore.lidar.sweep_motion import PosedScan
-from tests.drives import Run
+from tests.support.drives import Run
 
 SCENARIO = Path(__file__).parents[1] / "examples" / "repaved.toml"
 SEEDS, WITHIN_M = (1, 2, 3), 0.3

@@ -14,7 +14,7 @@ import numpy as np
 
 from hil.simulation import load_scenario, simulate
 from navcore import Navigator
-from tests.rtk_sets import SETS, files_of
+from tests.studies.rtk_sets import SETS, files_of
 
 ROUNDS = 7
 

@@ -12,7 +12,7 @@ from drivers.formats.drive import ImuFile
 from drivers.stim300.decoder import Decoder
 from hil.emulators.stim300 import Stim300Emulator
 from tests.cython_ext.filters import seeds
-from tests.drives import drive_of
+from tests.support.drives import drive_of
 
 REST = np.array([0.1, -0.6, 9.79, 0.002, -0.001, 0.003])
 DRIVES = ("tokyo-1105", "colorado-0708", "comma2k19-seg40")

@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from scipy.spatial.transform import Rotation
 
 from cython_ext.orbits import Orbit
-from tests import orbit_accuracy as study
 from tests.navcore.gnss.broadcasts import TOE_S, broadcast
+from tests.studies import orbit_accuracy as study
 
 ANGLES = st.floats(-math.pi, math.pi)
 # The gravitational constant, the Earth's rate and the relativistic F, as the ICDs print them.

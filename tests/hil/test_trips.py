@@ -11,7 +11,7 @@ from navcore.planning.cruise import PLACE
 from navcore.planning.journey import Journey
 from navcore.planning.route import sample_route
 from navcore.planning.sensors import SENSOR_SETS
-from tests.planned import highest, street, tunnel, walls
+from tests.support.planned import highest, street, tunnel, walls
 
 MIXED = (30, 60, tunnel), (90, 170, highest(3)), (200, 240, walls(2.0))
 

@@ -22,9 +22,9 @@ from hil.simulation import write_drive
 from navapp.config import RawConfig
 from navapp.live.setup import Setup
 from navcore.navigator import SHADOWED
-from tests.canyons import Street
-from tests.drives import START_S
 from tests.navapp.live import runs
+from tests.support.canyons import Street
+from tests.support.drives import START_S
 
 STREET = Street(seconds=6.0)
 DRIVE = STREET.drive()

@@ -12,8 +12,8 @@ from navapp.calibration.document import Edit, edited
 from navapp.calibration.sources import read_files
 from navapp.config import load_config
 from navapp.replay import Outages, replay
-from tests.lidar_setups import STREET
 from tests.navcore.calibration.drives import findings, scenario_of
+from tests.studies.lidar_setups import STREET
 
 BARE = """\
 # My car.

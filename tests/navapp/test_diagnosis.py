@@ -2,7 +2,15 @@ import json
 
 import pytest
 
-from tests.wrong_setups import Mistake, describe, events_in, mistakes, ok_rows, right_handed, spoil
+from tests.studies.wrong_setups import (
+    Mistake,
+    describe,
+    events_in,
+    mistakes,
+    ok_rows,
+    right_handed,
+    spoil,
+)
 
 # From the first fix: a little rest, then the first manoeuvres.
 TOKYO, COLORADO, COMMA = "tokyo-1105", "colorado-0708", "comma2k19-seg40"

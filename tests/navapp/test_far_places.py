@@ -15,7 +15,7 @@ from drivers.outputs.nmea import sentences
 from drivers.outputs.settings import UdpOutput
 from drivers.outputs.udp import UdpSender
 from hil.simulation import parse_scenario, simulate
-from tests.drives import navigate
+from tests.support.drives import navigate
 
 # It goes some 60 m east and as far north. A week ends at 12 s, and the receiver's fixes at 14 s.
 SCENARIO = """

@@ -12,8 +12,8 @@ from drivers.formats.results import RESOLVED_CONFIG_FILE
 from drivers.outputs.settings import UdpOutput
 from drivers.outputs.udp import UdpSender
 from navapp.live.setup import Setup
-from tests.drives import drive_of, navigate, with_settings
 from tests.navapp.live.runs import gnss, highway, imu, run_live, setup_for
+from tests.support.drives import drive_of, navigate, with_settings
 
 TOLERANT = 'level = "fault_tolerant"\nwindow_s = 1\n'
 AXES = ("along", "cross")

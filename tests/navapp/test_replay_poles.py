@@ -5,7 +5,7 @@ import re
 import pytest
 
 from hil.simulation import write_drive
-from tests.drives import drive_of
+from tests.support.drives import drive_of
 
 STREET = """
     gnss = { rate_hz = 5, stretches = [{ from_s = 30 }] }

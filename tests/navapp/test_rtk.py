@@ -12,8 +12,8 @@ import pytest
 
 from drivers.formats.drive import GnssFile
 from hil.simulation import write_drive
-from tests.drives import drive_of
-from tests.rtk_sets import SETS, files_of
+from tests.studies.rtk_sets import SETS, files_of
+from tests.support.drives import drive_of
 
 
 @pytest.fixture(scope="module")

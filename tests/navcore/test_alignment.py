@@ -3,7 +3,7 @@ import pytest
 from msgspec.structs import replace
 
 from hil.simulation import load_scenario, simulate
-from tests.drives import altered, drive_of, elapsed_s, navigate, shifted_north
+from tests.support.drives import altered, drive_of, elapsed_s, navigate, shifted_north
 
 
 @pytest.mark.parametrize("model", ["stim300", "consumer"])

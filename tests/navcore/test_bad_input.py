@@ -19,7 +19,7 @@ from navcore import (
     Settings,
     WheelSpeed,
 )
-from tests.drives import START_S, altered, drive_of, elapsed_s, navigate
+from tests.support.drives import START_S, altered, drive_of, elapsed_s, navigate
 
 DRIVE = drive_of("{ duration_s = 8, turn_deg = 45 }, { duration_s = 12 }", "[wheels]")
 CLEAN = navigate(DRIVE)

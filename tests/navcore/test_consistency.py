@@ -1,6 +1,6 @@
 import pytest
 
-from tests.consistency import STUDIES, study
+from tests.studies.consistency import STUDIES, study
 
 # A right filter is inside at 99 % of epochs on average. Neighbouring epochs share their errors, so
 # they leave the bounds together, and one batch of runs can fall some points short.

@@ -6,8 +6,8 @@ from hil.faults import GnssLate, WheelSlip, inject
 from navcore import Navigator
 from navcore.diagnosis.examiner import PATIENCE_STEPS
 from navcore.diagnosis.mountings import mountings
-from tests.drives import START_S, altered, drive_of, navigate
-from tests.wrong_setups import right_handed
+from tests.studies.wrong_setups import right_handed
+from tests.support.drives import START_S, altered, drive_of, navigate
 
 SENSORS = "gnss.rate_hz = 5\nwheels.direction = false\n"
 BACKING_OUT = """

@@ -13,7 +13,7 @@ from cython_ext.motion_log import MotionLog
 from navcore import Fix, GnssFix, ImuSample, Navigator, WheelSpeed
 from navcore.diagnosis.means import MOST_REFUSED
 from navcore.diagnosis.mountings import SAME
-from tests.drives import START_S, drive_of, elapsed_s
+from tests.support.drives import START_S, drive_of, elapsed_s
 
 DRIVE = drive_of(
     tables="imu.rate_hz = 25\ngnss = { rate_hz = 5, velocity_sigma_mps = 0.05 }\n[wheels]"

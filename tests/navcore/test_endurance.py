@@ -1,11 +1,11 @@
-"""The day of tests/endurance.py, cut to 25 minutes."""
+"""The day of tests/studies/endurance.py, cut to 25 minutes."""
 
 from dataclasses import replace
 
 import pytest
 
 from hil.simulation import simulate
-from tests.endurance import (
+from tests.studies.endurance import (
     DAY,
     GARAGE,
     MOTORWAY,

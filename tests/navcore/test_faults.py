@@ -16,8 +16,8 @@ from hil.faults import (
     WheelStuck,
     inject,
 )
-from tests.detectable import RAMPS, trial
-from tests.drives import START_S, altered, drive_of, navigate
+from tests.studies.detectable import RAMPS, trial
+from tests.support.drives import START_S, altered, drive_of, navigate
 
 LEGS = """
     { duration_s = 10, speed_mps = 12 }, { duration_s = 10 }, { duration_s = 10, speed_mps = 6 },

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from tests.drives import altered, drive_of, elapsed_s, navigate
+from tests.support.drives import altered, drive_of, elapsed_s, navigate
 
 DRIVE = drive_of("{ duration_s = 8, turn_deg = 90 }, { duration_s = 6 }", "[wheels]")
 LAST_SOUND = next(m for m in DRIVE.measurements() if m.source == "imu" and elapsed_s(m) == 32.99)

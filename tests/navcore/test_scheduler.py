@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from navcore import Navigator
-from tests.drives import START_S, altered, drive_of, elapsed_s, navigate, shifted_north
+from tests.support.drives import START_S, altered, drive_of, elapsed_s, navigate, shifted_north
 
 TABLES = """
     imu.rate_hz = 50

@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 
 from drivers.city.routes import read_routes
 from drivers.errors import InputError
-from tests.towns import degrees, feature, line, write_geojson
+from tests.support.towns import degrees, feature, line, write_geojson
 
 CORNERS_M = [(0, 0), (0, 50), (40, 50), (40, 90)]
 DEGREES = degrees(CORNERS_M)

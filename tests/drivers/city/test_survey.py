@@ -17,7 +17,7 @@ from drivers.city.survey import CityMap, Lane
 from drivers.errors import InputError
 from navcore.planning.city import City
 from navcore.planning.visibility import Reception
-from tests.towns import CENTRE, box, degrees, line, polygon, write_geojson, write_osm
+from tests.support.towns import CENTRE, box, degrees, line, polygon, write_geojson, write_osm
 
 STREET_M = [(0, -100), (0, 100)]
 HOUSE = {"building": "yes", "height": "20"}

@@ -26,7 +26,7 @@ from navapp.config import Config, GnssConfig, ImuConfig, LidarConfig, WheelConfi
 from navapp.live.extractor import Job, Searcher
 from navapp.live.pipeline import Pipeline
 from navapp.live.setup import Setup
-from tests.drives import START_S, Run, drive_of
+from tests.support.drives import START_S, Run, drive_of
 
 PAUSES_S = {"imu": 0.02, "gnss": 0.002, "wheels": 0.02, "lidar": 0.025}
 MOST_READ = 100  # messages at a time

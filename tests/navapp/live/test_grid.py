@@ -11,9 +11,9 @@ from drivers.formats.results import read_summary
 from hil.emulators.ouster import OusterEmulator
 from navapp.config import GridConfig
 from navapp.live.playback import play_back
-from tests.drives import START_S, drive_of
 from tests.navapp.live import runs
 from tests.navapp.live.test_poles import LEGS, without_packets
+from tests.support.drives import START_S, drive_of
 
 STREET = """
     start = { speed_mps = 9 }

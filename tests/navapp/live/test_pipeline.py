@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 
 from drivers.inputs import Data, Overflow, Timeout
 from navapp.live.pipeline import Pipeline
-from tests.drives import START_S
 from tests.navapp.live.runs import (
     assert_paced,
     assert_sound,
@@ -20,6 +19,7 @@ from tests.navapp.live.runs import (
     stream,
     wheels,
 )
+from tests.support.drives import START_S
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from tests.drives import START_S
 from tests.navapp.live.runs import (
     assert_paced,
     assert_sound,
@@ -19,6 +18,7 @@ from tests.navapp.live.runs import (
     stream,
     wheels,
 )
+from tests.support.drives import START_S
 
 WEEK_S = 604_800.0
 

@@ -20,8 +20,8 @@ from navapp.live.pipeline import Pipeline
 from navapp.live.playback import play_back
 from navcore import ExtractionSettings, PoleDetections
 from navcore.lidar.prediction import Prediction
-from tests.drives import START_S, drive_of
 from tests.navapp.live import runs
+from tests.support.drives import START_S, drive_of
 
 STREET = """
     start = { speed_mps = 9 }

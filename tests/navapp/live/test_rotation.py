@@ -19,8 +19,8 @@ from navapp.live.backdating import Backdater
 from navapp.live.quota import recordings_in
 from navapp.live.rotation import RotatingWriter
 from navapp.live.storage import make_room
-from tests.drives import START_S
 from tests.navapp.live import runs
+from tests.support.drives import START_S
 
 
 def record(folder, inputs, after_each=lambda: None, **keys):

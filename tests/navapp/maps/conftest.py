@@ -3,7 +3,7 @@ import pymap3d
 import pytest
 
 from hil.simulation import write_drive
-from tests.drives import drive_of
+from tests.support.drives import drive_of
 
 STREET = """
     start = { speed_mps = 8, heading_deg = 30 }

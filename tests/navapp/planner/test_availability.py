@@ -14,7 +14,7 @@ import pytest
 from drivers.formats.pole_map import read_pole_map
 from navapp.planner import assessment, run
 from navcore.planning.visibility import Reception
-from tests.towns import box, degrees, line, polygon, write_geojson
+from tests.support.towns import box, degrees, line, polygon, write_geojson
 
 NODE = Path(__file__).parents[1] / "campaign" / "node.py"
 HOSTILE = '=1+1 <script>alert("x")</script>\x1b[2J'

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from tests.drives import altered, drive_of, elapsed_s, navigate, shifted_north
+from tests.support.drives import altered, drive_of, elapsed_s, navigate, shifted_north
 
 CRUISE = "{ duration_s = 50 }"
 

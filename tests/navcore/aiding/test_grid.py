@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from hil.geodesy import rot_ecef_enu, to_geodetic
 from navcore import GridSettings, Navigator
 from navcore.measurements import GridMatch, LidarPose, Outcome
-from tests.drives import (
+from tests.support.drives import (
     START_S,
     Run,
     altered,

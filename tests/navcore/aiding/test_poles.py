@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from navcore import Detection, LidarScan, Navigator, PoleDetections, PoleMap
 from navcore.lidar.suspects import MOST_IN_VIEW
-from tests.drives import START_S, altered, drive_of, elapsed_s, navigate
+from tests.support.drives import START_S, altered, drive_of, elapsed_s, navigate
 
 # The warm-up ends at 30 s and 168 m; at 8 m/s a pole every 35 m comes every 4.4 s.
 SENSORS = """

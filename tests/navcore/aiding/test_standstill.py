@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.drives import drive_of, elapsed_s, navigate
+from tests.support.drives import drive_of, elapsed_s, navigate
 
 STOP = "{ duration_s = 6, speed_mps = 0 },"  # ends at 36 s
 MODELS = ["stim300", "automotive", "consumer"]

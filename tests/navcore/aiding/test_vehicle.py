@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from tests.drives import altered, drive_of, navigate
+from tests.support.drives import altered, drive_of, navigate
 
 TUNNEL = 'imu.model = "automotive"\ngnss.stretches = [{ from_s = 40 }]\n'
 BENDS = "{}, { duration_s = 15, turn_deg = 30 }, { duration_s = 15, speed_mps = 14 }"

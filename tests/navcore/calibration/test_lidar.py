@@ -19,7 +19,7 @@ from navcore.calibration.lidar.verdicts import BRAKE, MEASURE, PASS, TURN, locat
 from navcore.measurements import Detection, Fix, LidarScan, PoleDetections
 from navcore.navigator import Navigator
 from navcore.settings import LidarSettings
-from tests.lidar_setups import STRAIGHT, STREET, cluttered, early
+from tests.studies.lidar_setups import STRAIGHT, STREET, cluttered, early
 
 ARM_M = (1.4, -0.7, 1.15)
 GIVEN = LidarSettings(lever_arm_m=(0.0, 0.0, ARM_M[2]))

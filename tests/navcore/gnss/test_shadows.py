@@ -15,9 +15,9 @@ from navcore.gnss.shadows import Shadows
 from navcore.navigator import SHADOWED
 from navcore.planning.city import Prism
 from navcore.planning.visibility import Reception
-from tests.canyons import ENTRY_S, Street, navigate
-from tests.drives import START_S
-from tests.skies import arrivals
+from tests.support.canyons import ENTRY_S, Street, navigate
+from tests.support.drives import START_S
+from tests.support.skies import arrivals
 
 GLASS = Street(20.0, 40.0, 3.0, keeps_lock=True, seconds=20.0)
 DRIVE = GLASS.drive(1)

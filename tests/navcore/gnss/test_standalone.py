@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from navcore import Observations, RawSettings
 from navcore.gnss.solver import Solver
-from tests.skies import arrivals, highest, rover_changed, sky
+from tests.support.skies import arrivals, highest, rover_changed, sky
 
 TWO_SYSTEMS = "systems = ['gps', 'galileo']\nmultipath_ratio = 0.3\nrate_hz = 1\n"
 OPEN = sky(TWO_SYSTEMS)

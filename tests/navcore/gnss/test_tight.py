@@ -15,8 +15,8 @@ from hil.campaign.schedule import Schedule
 from hil.simulation import simulate
 from navcore import BasePosition, Navigator, Observations, RawSettings, Signal
 from navcore.gnss import rtk
-from tests.drives import START_S, Run, drive_of, elapsed_s, with_settings
-from tests.skies import arrivals, highest, rover_changed, sky
+from tests.support.drives import START_S, Run, drive_of, elapsed_s, with_settings
+from tests.support.skies import arrivals, highest, rover_changed, sky
 
 
 def navigate(drive, items=None, change=lambda item: item, **sections):

@@ -13,7 +13,7 @@ from navcore.grid.building import in_memory
 from navcore.grid.locator import Locator
 from navcore.lidar.prediction import Knot, Outlook
 from navcore.lidar.sweep_motion import PosedScan
-from tests.drives import drive_of
+from tests.support.drives import drive_of
 
 DRIVE = drive_of(
     "{ duration_s = 8 }",

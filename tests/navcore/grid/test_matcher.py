@@ -16,7 +16,7 @@ from navcore.grid.matcher import Matcher, Prior
 from navcore.grid.patches import Patches
 from navcore.grid.tiles import TILE_CELLS, Plane, TileError
 from navcore.lidar.ellipses import principal_axes, squared_sigmas
-from tests.drives import drive_of
+from tests.support.drives import drive_of
 
 BUSY = "trees = [{ spacing_m = 12 }]\nparked_cars_per_km = 50\nwalkers_per_km = 20\n"
 TUNNEL = "tunnels = [{ from_m = 0 }]"

@@ -8,7 +8,7 @@ from cython_ext.state import Index
 from navcore import Navigator
 from navcore.aiding.aid import GATE
 from navcore.integrity.limits import multiplier
-from tests.drives import START_S, Run, altered, drive_of, elapsed_s, navigate
+from tests.support.drives import START_S, Run, altered, drive_of, elapsed_s, navigate
 
 TUNNEL = drive_of("{ duration_s = 45 }", "gnss.stretches = [{ from_s = 35, to_s = 65 }]")
 

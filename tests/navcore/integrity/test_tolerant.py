@@ -16,7 +16,7 @@ from navcore.integrity.hypotheses import CARRIED, HYPOTHESES, RECEIVER, WHEELS
 from navcore.integrity.tolerant import TolerantLevel
 from navcore.settings import IntegritySettings, Settings
 from tests.cython_ext.filters import bits, cruise, observation
-from tests.drives import altered, drive_of, elapsed_s, navigate, with_settings
+from tests.support.drives import altered, drive_of, elapsed_s, navigate, with_settings
 
 TOLERANT = {"level": "fault_tolerant"}
 SCENE = cruise(angles_rad=(0.0, 0.0, np.pi / 2))  # at rest, heading east

@@ -13,8 +13,8 @@ from navcore.lidar.extraction import evidence, extract, locate_poles
 from navcore.lidar.prediction import Knot, Prediction, Window
 from navcore.measurements import LidarScan
 from navcore.settings import ExtractionSettings
-from tests import pole_accuracy
 from tests.navcore.lidar.cylinders import LEVEL, Board, Post, Rig, only, tilted
+from tests.studies import pole_accuracy
 
 SETTINGS, STILL, POST = ExtractionSettings(), Rig(), Post(8.0, 3.0)
 SCAN, EXPECTED = STILL.scan(POST), STILL.expecting(POST.window())

@@ -14,8 +14,8 @@ from navcore.lidar.extraction import Pole
 from navcore.lidar.mapping import PosedScan, find_poles
 from navcore.lidar.sightings import Sightings
 from navcore.lidar.sweep_motion import TimedPose, knots_through
-from tests import pole_accuracy
 from tests.navcore.lidar.cylinders import LEVEL, Board, Post, Rig
+from tests.studies import pole_accuracy
 
 UTM_M = (587_000.0, 4_141_000.0, 30.0)
 POSTS = Post(6.0, 5.0), Post(6.4, 5.0 + 0.5), Post(10.0, -6.0, 0.25, lean=(0.03, 0.0))

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from cython_ext.shadows import Prisms
 from navcore.planning.city import City, Prism
 from navcore.planning.visibility import Reception
-from tests.ray_oracle import Oracle
+from tests.support.ray_oracle import Oracle
 
 BLOCKED, REFLECTED, CLEAR = Reception.BLOCKED, Reception.REFLECTED, Reception.CLEAR
 ENDLESS_M = 1e6

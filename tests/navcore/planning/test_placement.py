@@ -8,7 +8,7 @@ from navcore.planning import placement
 from navcore.planning.sensors import SENSOR_SETS, Landmark
 from navcore.planning.trips import run_trips
 from navcore.planning.visibility import Reception
-from tests.planned import sky, street, tunnel
+from tests.support.planned import sky, street, tunnel
 
 WHEELS = replace(SENSOR_SETS["wheels"], systems="GE")
 

@@ -5,7 +5,7 @@ import pytest
 from navcore.planning.sensors import SENSOR_SETS
 from navcore.planning.spacing import largest_spacing_m, worst_sigma_m
 from navcore.planning.trips import run_trips
-from tests.planned import sky, street, tunnel
+from tests.support.planned import sky, street, tunnel
 
 
 def test_inertial_and_poles_at_35_m_give_the_dissertations_sigma():

@@ -11,7 +11,7 @@ from navcore.planning.journey import in_a_row
 from navcore.planning.sensors import SENSOR_SETS, SensorSet
 from navcore.planning.trips import TELLING_TRIPS, Stretch, Trips, run_trips
 from navcore.planning.visibility import Reception
-from tests.planned import highest, sky, street, tunnel, walls
+from tests.support.planned import highest, sky, street, tunnel, walls
 
 
 def trip(world, sensors="ins", speed_mps=5.0, profile="standard", rows=(3,)):

@@ -1,6 +1,7 @@
 """Wrong set-ups of the real drives, and what a replay says of each.
 
-python -m tests.wrong_setups [DRIVE [WORDS]] prints the table, or the rows whose set-up has WORDS.
+Run: python -m tests.studies.wrong_setups [DRIVE [WORDS]]
+WORDS keep the rows whose set-up has them.
 A hazardous epoch is an epoch of truth.csv that is `ok` and beyond the alert limit.
 """
 
@@ -183,7 +184,7 @@ def describe(folder, mistake, span_s=(-math.inf, math.inf)):
 
 
 def main(drive="", words=""):
-    data = Path(os.environ.get("NAVCORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    data = Path(os.environ.get("NAVCORE_DATA", Path(__file__).parents[3] / "shared" / "data"))
     for folder in (data / "drives" / name for name in DRIVES if drive in name):
         print(f"{folder.name:<22}{'named (events)':>15}{'ok rows':>9}{'hazardous':>11}  message")
         for name, mistake in {"right": Mistake(""), **mistakes(folder)}.items():

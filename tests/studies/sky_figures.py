@@ -1,7 +1,7 @@
 """The planner's sky figures for a real street, at crossings and between them.
 
-python -m tests.sky_figures DATA                  State Street, from the real recordings
-python -m tests.sky_figures DATA MAP STREET...    named streets of another OpenStreetMap file
+python -m tests.studies.sky_figures DATA                State Street, from the real recordings
+python -m tests.studies.sky_figures DATA MAP STREET...  named streets of another OpenStreetMap file
 """
 
 import math
@@ -23,7 +23,7 @@ from navcore.planning.city import City
 from navcore.planning.dilution import available_pct, dilutions
 from navcore.planning.sky import predict_visibility
 from navcore.planning.visibility import Reception
-from tests.ray_oracle import Oracle
+from tests.support.ray_oracle import Oracle
 
 BUILDINGS = "cities/chicago-loop/chicago_loop.osm.pbf"
 ROUTE = "cities/chicago-loop/state-street.geojson"

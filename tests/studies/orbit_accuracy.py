@@ -1,4 +1,7 @@
-"""The figures of docs/orbits.md and docs/rinex.md: `python -m tests.orbit_accuracy [DATA]`."""
+"""The figures of docs/orbits.md and docs/rinex.md.
+
+Run: python -m tests.studies.orbit_accuracy [DATA]
+"""
 
 import gzip
 import math
@@ -208,4 +211,4 @@ def main(data):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[2] / "shared" / "data")
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[3] / "shared" / "data")

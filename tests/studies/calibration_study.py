@@ -1,6 +1,6 @@
 """Calibration on the real drives, in other axes and on other clocks, and in the simulator.
 
-Run: python -m tests.calibration_study DATA
+Run: python -m tests.studies.calibration_study DATA
 """
 
 import io

@@ -10,7 +10,7 @@ from drivers.city.features import is_building
 from drivers.city.maps import read_features
 from drivers.city.routes import read_routes
 from drivers.formats.orbit_files import OrbitFiles
-from tests.sky_figures import BUILDINGS, ORBITS, ROUTE, against_brute_force, predict
+from tests.studies.sky_figures import BUILDINGS, ORBITS, ROUTE, against_brute_force, predict
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ from scipy.stats import chi2
 
 from hil.simulation import parse_scenario, simulate
 from navcore import Navigator
-from tests.drives import Run, elapsed_s, with_settings
+from tests.support.drives import Run, elapsed_s, with_settings
 
 RUNS = 100
 FIRST_EPOCH_S = 25.0  # the deliberately wide priors of alignment have worn off

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests import compiegne
+from tests.studies import compiegne
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hil.faults import GnssLate, GnssRamp, GnssStep, ImuBias, WheelSlip, WheelSpin, inject
-from tests.drives import START_S, drive_of, navigate
+from tests.support.drives import START_S, drive_of, navigate
 
 SEEDS = 10
 FROM_S, TO_S = 60.0, 80.0

@@ -7,8 +7,8 @@ import pytest
 from pyrtcm import calc_crc24q
 
 from drivers.formats.raw_session import RawSession
-from tests import fujisawa
-from tests.rtk_sets import SETS, files_of, score
+from tests.studies import fujisawa
+from tests.studies.rtk_sets import SETS, files_of, score
 
 
 @pytest.mark.parametrize("name", SETS)

@@ -5,7 +5,7 @@ import pytest
 from hil.evaluation import evaluate
 from navapp.config import load_config
 from navapp.replay import Outages, replay
-from tests.real_faults import STEPS_M, ramp_of, step_of, stuck_wheel, trials
+from tests.studies.real_faults import STEPS_M, ramp_of, step_of, stuck_wheel, trials
 
 
 def evaluated(drive, out, outages=None):

@@ -22,7 +22,7 @@ from hil.geodesy import EARTH_RATE_RADPS, gravity_mps2, rot_ecef_enu, to_geodeti
 from navcore.gnss.solver import Solver
 from navcore.imu_models import IMU_MODELS
 from navcore.integrity.limits import integer_risk_for
-from tests.rtk_sets import SETS, files_of
+from tests.studies.rtk_sets import SETS, files_of
 
 REAL = SETS["fujisawa"]
 RAW = navcore.RawSettings(base_ecef_m=REAL.base_ecef_m)

@@ -1,6 +1,6 @@
 """A simulated day through one navigator. `make endurance` prints it hour by hour, and judges it.
 
-Arguments choose among the runs: `python -m tests.endurance consumer`.
+Arguments choose among the runs: `python -m tests.studies.endurance consumer`.
 """
 
 import gc
@@ -22,7 +22,7 @@ from hil.simulation import load_scenario, simulate
 from hil.simulation.scenario import Leg, Stretch, Wheels
 from hil.simulation.truth import TRUTH_RATE_HZ
 from navcore import Navigator
-from tests.drives import with_settings
+from tests.support.drives import with_settings
 
 TOWN, MOTORWAY, PARKED, GARAGE = "town", "motorway", "parked", "garage"  # which has no GNSS
 DAY = (

@@ -8,7 +8,7 @@ from navcore import Navigator
 from navcore.gnss.buildings import Buildings
 from navcore.planning.city import Prism
 from navcore.settings import RawSettings
-from tests.drives import WARM_UP, Run, drive_of
+from tests.support.drives import WARM_UP, Run, drive_of
 
 ENTRY_S = 36.0
 DEPTH_M = 15.0  # of a row of houses

@@ -14,7 +14,7 @@ from navcore.calibration.lidar import calibrate_lidar
 from navcore.measurements import Detection
 from navcore.settings import LidarSettings
 
-STREET = load_scenario(str(Path(__file__).parent.parent / "examples" / "street.toml"))
+STREET = load_scenario(str(Path(__file__).parents[2] / "examples" / "street.toml"))
 SPEEDS = ((5, 8), (8, 8), (5, 13), (6, 13), (5, 4), (6, 4), (6, 12), (9, 12), (5, 6))
 STRAIGHT = (STREET.route[0], *(Leg(duration_s=s, speed_mps=mps) for s, mps in SPEEDS))
 OFFSETS_S, HEIGHT_M = (0.02, -0.3, 2.0, -18.0, 37.0), 1.15

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from navcore import Observations
-from tests.drives import drive_of, elapsed_s
+from tests.support.drives import drive_of, elapsed_s
 
 
 def sky(keys="", legs="{ duration_s = 20, turn_deg = 40 }", tables="", seed=0):
