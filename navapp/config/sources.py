@@ -1,18 +1,11 @@
-"""The configuration file: the navigator's settings, and where each source's data comes from."""
+"""The sensors' sections: their settings, and where the data of each comes from."""
 
-import math
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias, TypeVar
+from typing import Annotated, TypeAlias
 
-import msgspec
-import tomli_w
 from msgspec import Meta, Struct
-from msgspec.structs import asdict, replace
 
 from drivers.axes import flu_from
 from drivers.can.settings import CanSettings
-from drivers.errors import InputError
-from drivers.extras import require
 from drivers.formats.bags.settings import BagSettings
 from drivers.formats.mapping import (
     FixCodes,
@@ -24,20 +17,13 @@ from drivers.formats.mapping import (
     check_time,
 )
 from drivers.formats.pos.settings import PosSettings
-from drivers.formats.toml import load_toml
 from drivers.formats.units import Units
 from drivers.gnss.settings import ReceiverSettings
 from drivers.ntrip.settings import NtripSettings
 from drivers.ouster.settings import TimeBase
-from drivers.outputs.settings import NmeaOutput, UdpOutput
 from drivers.stim300.settings import Stim300Settings
-from navcore import PoleMap, settings
-from navcore.grid.tiles import GridMap
-from navcore.integrity.budget import Budget
+from navcore import settings
 from navcore.measurements import MAX_HEIGHT_M, MAX_TIME_S
-
-if TYPE_CHECKING:
-    from navcore.gnss.buildings import Buildings
 
 Name: TypeAlias = Annotated[str, Meta(min_length=1)]
 TimeOffset: TypeAlias = Annotated[float, Meta(ge=-MAX_TIME_S, le=MAX_TIME_S)]
@@ -46,15 +32,9 @@ Origin: TypeAlias = tuple[
     Annotated[float, Meta(ge=-180.0, le=360.0)],
     Annotated[float, Meta(ge=-MAX_HEIGHT_M, le=MAX_HEIGHT_M)],
 ]
-S = TypeVar("S", bound=Struct)
 
 MOST_LIVE_OFFSET_S = 0.9
-USUAL_PART_MB = 1000.0
 _READING_KEYS = ("columns", "units", "time", "fix", "bag", "pos")
-FILE_KEYS = frozenset(
-    {"file", "dbc", "metadata", "ca_file", "password_file"}
-    | {"map", "times", "detections", "rover", "base", "nav", "buildings"}
-)
 
 
 class ImuConfig(settings.ImuSettings, frozen=True, kw_only=True):
@@ -153,102 +133,6 @@ class LidarConfig(settings.LidarSettings, frozen=True, kw_only=True):
         return bool(self.map or self.grid)
 
 
-class OutputConfig(settings.OutputSettings, frozen=True, kw_only=True):
-    udp: UdpOutput | None = None
-    nmea: NmeaOutput | None = None
-
-
-class RecordingConfig(settings.Section, frozen=True, kw_only=True):
-    enabled: bool = True
-    lidar: bool = True
-    quota_mb: Annotated[float, Meta(ge=0.1, le=1e9)] | None = None  # None: nothing is removed
-    part_mb: Annotated[float, Meta(ge=0.01, le=1e9)] | None = (
-        None  # None: by the quota, or one file
-    )
-
-    def __post_init__(self) -> None:
-        if self.quota_mb and self.part_mb and 2.0 * self.part_mb > self.quota_mb:
-            raise ValueError("part_mb can be at most half of quota_mb")
-
-    @property
-    def part_bytes(self) -> float:
-        if self.quota_mb and not self.part_mb:
-            return 1e6 * min(self.quota_mb / 10.0, USUAL_PART_MB)
-        return 1e6 * (self.part_mb or math.inf)
-
-
-class RealtimeConfig(settings.Section, frozen=True, kw_only=True):
-    priority: Annotated[int, Meta(ge=1, le=99)] | None = None  # of SCHED_FIFO
-    cpus: tuple[Annotated[int, Meta(ge=0, le=8191)], ...] = ()  # empty: any
-    lock_memory: bool = False
-
-
-class Config(settings.Section, frozen=True, kw_only=True):
-    version: Literal[1] = 1
-    imu: ImuConfig
-    gnss: GnssConfig
-    wheels: WheelConfig | None = None
-    lidar: LidarConfig | None = None
-    vehicle: settings.VehicleSettings = settings.VehicleSettings()
-    rates: settings.RateSettings = settings.RateSettings()
-    integrity: settings.IntegritySettings = settings.IntegritySettings()
-    output: OutputConfig = OutputConfig()
-    recording: RecordingConfig = RecordingConfig()
-    realtime: RealtimeConfig | None = None
-
-    def __post_init__(self) -> None:
-        for key, source in (("gnss", self.gnss), ("wheels", self.wheels)):
-            if source and bool(source.device) != self.is_live:
-                named = "a device" if self.is_live else "a file"
-                raise ValueError(f"imu names {named}, so {key} must too")
-        if self.lidar:
-            _check_lidar(self.lidar, self.is_live)
-        if (integrity := self.integrity).is_fault_tolerant:
-            has_map = bool(self.lidar and self.lidar.has_map)
-            Budget.of(integrity.whole_risk, integrity.priors, has_map, bool(self.gnss.raw))
-
-    @property
-    def is_live(self) -> bool:
-        return self.imu.device is not None
-
-    def pole_map(self) -> PoleMap | None:
-        if not (self.lidar and self.lidar.map):
-            return None
-        from drivers.formats.pole_map import read_pole_map  # it needs NumPy
-
-        return read_pole_map(Path(self.lidar.map), self.lidar.map_origin)
-
-    def grid_map(self) -> GridMap | None:
-        if not (self.lidar and self.lidar.grid):
-            return None
-        from drivers.formats.grid_map import open_grid_map  # it needs NumPy
-
-        grid_map = open_grid_map(path := Path(self.lidar.grid.map))
-        if not grid_map.origin:
-            raise InputError(f"{path}: has no origin to navigate by. Build it with --origin.")
-        return grid_map
-
-    def buildings(self) -> "Buildings | None":
-        if not (self.gnss.raw and self.gnss.raw.buildings):
-            return None
-        require("cities", "gnss.raw.buildings")
-        from drivers.city.buildings import read_buildings
-
-        return read_buildings(Path(self.gnss.raw.buildings))
-
-    def navigator_settings(self) -> settings.Settings:
-        return settings.Settings(
-            imu=self.imu,
-            gnss=self.gnss,
-            wheels=self.wheels or settings.WheelSettings(),
-            lidar=self.lidar or settings.LidarSettings(),
-            vehicle=self.vehicle,
-            rates=self.rates,
-            integrity=self.integrity,
-            output=self.output,
-        )
-
-
 def _check_source(source: ImuConfig | GnssConfig | WheelConfig) -> None:
     if (source.file is None) == (source.device is None):
         raise ValueError("needs either file, for a replay, or device, for a live run")
@@ -285,7 +169,7 @@ def _check_raw(gnss: GnssConfig, raw: RawConfig) -> None:
         raise ValueError("raw needs a [gnss.ntrip] table, for the base's observations")
 
 
-def _check_lidar(lidar: LidarConfig, is_live: bool) -> None:
+def check_lidar(lidar: LidarConfig, is_live: bool) -> None:
     files = [key for key in ("file", "detections") if getattr(lidar, key)]
     if lidar.bag is not None and not lidar.file:
         raise ValueError("lidar.bag needs a bag: name it in lidar.file")
@@ -299,40 +183,3 @@ def _check_lidar(lidar: LidarConfig, is_live: bool) -> None:
         raise ValueError("lidar.grid needs scans: name them in lidar.file")
     if len(files) > 1 or (lidar.map and not (is_live or files)):
         raise ValueError("lidar needs either file, for scans, or detections")
-
-
-def load_config(path: Path) -> Config:
-    """File names come back absolute."""
-    return _located(load_toml(path, Config), path, "")
-
-
-def _located(table: S, path: Path, prefix: str) -> S:
-    changes: dict[str, object] = {}
-    for key, value in asdict(table).items():
-        if isinstance(value, Struct):
-            changes[key] = _located(value, path, f"{prefix}{key}.")
-        elif key in FILE_KEYS and isinstance(value, tuple):
-            changes[key] = tuple(_beside(path, name, prefix + key) for name in value)
-        elif key in FILE_KEYS and value:
-            changes[key] = _beside(path, value, prefix + key)
-    return replace(table, **changes)
-
-
-def _beside(path: Path, name: str, key: str) -> str:
-    if min(name) < " ":  # as in "data\new.csv", which has a line feed
-        raise InputError(f"{path}: {key}: cannot be {name!r}. Write / for each \\.")
-    return str(path.absolute().parent / name)
-
-
-def config_text(config: Config) -> str:
-    """With every default spelled out, so that the run can be repeated."""
-    text = tomli_w.dumps(_without_none(msgspec.to_builtins(config)))
-    return text.encode(errors="replace").decode()  # a folder's name need not be Unicode
-
-
-def _without_none(table: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: _without_none(value) if isinstance(value, dict) else value
-        for key, value in table.items()
-        if value is not None
-    }
