@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from drivers.formats.poses import read_poses
-from drivers.formats.scan_folder import list_scans, read_cloud
+from drivers.formats.scans.folder import list_scans, read_cloud
+from drivers.formats.scans.poses import read_poses
 from navcore.grid.building import in_memory
 from navcore.grid.locating import HEADING_REACH_RAD, REACH_M
 from navcore.grid.matcher import Match, Matcher, Prior

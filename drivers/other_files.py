@@ -7,7 +7,7 @@ from typing import Any
 
 from drivers.errors import InputError
 from drivers.formats.lines import first_lines, numbered_lines
-from drivers.formats.oxts_frames import is_oxts
+from drivers.formats.oxts.frames import is_oxts
 from drivers.formats.pos.detection import is_pos
 from drivers.formats.pos.reader import PosFile
 from drivers.rinex import is_rinex

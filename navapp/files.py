@@ -6,12 +6,12 @@ from typing import TypeAlias
 from drivers.errors import InputError
 from drivers.formats.bags.detection import is_bag
 from drivers.formats.drive import GnssFile, ImuFile, WheelFile
-from drivers.formats.mapping import Mapping
-from drivers.formats.oxts_frames import is_oxts
+from drivers.formats.oxts.frames import is_oxts
 from drivers.formats.pos.detection import is_pos
 from drivers.formats.pos.settings import PosSettings
-from drivers.formats.raw_file import RawFile
+from drivers.formats.raw.reader import RawFile
 from drivers.formats.sensor_file import SensorFile
+from drivers.formats.tables.mapping import Mapping
 from navapp.config import Config, GnssConfig, ImuConfig, LidarConfig, WheelConfig, reading_keys
 
 _Source: TypeAlias = ImuConfig | GnssConfig | WheelConfig | LidarConfig
@@ -41,7 +41,7 @@ def open_lidar(lidar: LidarConfig) -> SensorFile:
         is_set["time_base"] = None if lidar.time_base == "internal" else lidar.time_base
         _refuse_idle(lidar, "a bag", [key for key, value in is_set.items() if value])
         return BagScans(path, lidar.time_offset_s, lidar.bag)
-    from drivers.formats.scans import open_scans
+    from drivers.formats.scans.reader import open_scans
 
     _takes_only(lidar, "no bag")
     return open_scans(
@@ -62,7 +62,7 @@ def open_imu(imu: ImuConfig) -> SensorFile:
             raise InputError(f"{path}: is a bag, which has no increments. Correct imu.units.")
         return BagImu(path, imu.time_offset_s, imu.axes, imu.units, imu.bag)
     if not imu.columns and is_oxts(path):
-        from drivers.formats.oxts import OxtsImu
+        from drivers.formats.oxts.reader import OxtsImu
 
         _takes_only(imu, "KITTI OXTS data")
         return OxtsImu(path, imu.time_offset_s, imu.axes)
@@ -82,7 +82,7 @@ def open_gnss(gnss: GnssConfig) -> SensorFile:
         _takes_only(gnss, "a bag", "bag")
         return BagGnss(path, gnss.time_offset_s, gnss.bag)
     if not gnss.columns and is_oxts(path):
-        from drivers.formats.oxts import OxtsGnss
+        from drivers.formats.oxts.reader import OxtsGnss
 
         _takes_only(gnss, "KITTI OXTS data")
         return OxtsGnss(path, gnss.time_offset_s)

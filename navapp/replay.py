@@ -9,7 +9,7 @@ import msgspec
 
 from drivers.errors import InputError
 from drivers.formats.drive import in_arrival_order
-from drivers.formats.raw_file import RawFile
+from drivers.formats.raw.reader import RawFile
 from drivers.formats.results import (
     REPORT_FILE,
     RESOLVED_CONFIG_FILE,

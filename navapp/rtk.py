@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from drivers.errors import InputError
-from drivers.formats.raw_session import RawSession
+from drivers.formats.raw.session import RawSession
 from drivers.formats.staging import staged_file
 from navcore.gnss.solver import Solver
 from navcore.gnss.standalone import RtkFix

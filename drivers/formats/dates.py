@@ -5,8 +5,8 @@ from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 
-from drivers.formats.block import CellError
-from drivers.formats.mapping import ZONE
+from drivers.formats.tables.block import CellError
+from drivers.formats.tables.mapping import ZONE
 from drivers.gps_time import DAY_S, GPS_EPOCH_UNIX_S, leap_seconds_at
 
 _UNIX_EPOCH_DAY = date(1970, 1, 1).toordinal()

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from itertools import chain, groupby, islice
 from typing import ClassVar, cast
 
-from drivers.formats.block import Block
 from drivers.formats.sensor_file import TableFile
 from drivers.formats.stamps import stamp
 from drivers.formats.table import Table
+from drivers.formats.tables.block import Block
 from navcore.measurements import MAX_DETECTIONS, Detection, Measurement, PoleDetections
 
 SIGMA_COLUMNS = ("sigma_range_m", "sigma_cross_m")

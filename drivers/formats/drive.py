@@ -10,13 +10,13 @@ from typing import ClassVar, cast
 
 from drivers.axes import flu_from
 from drivers.errors import InputError
-from drivers.formats.block import Block, Cause, CellError
-from drivers.formats.increments import SteadyInterval
-from drivers.formats.mapped_file import MappedFile
-from drivers.formats.mapping import FixCodes, FixName, Mapping, code_of
-from drivers.formats.positions import from_ecef, read_angles
 from drivers.formats.stamps import stamp
 from drivers.formats.table import Table
+from drivers.formats.tables.block import Block, Cause, CellError
+from drivers.formats.tables.increments import SteadyInterval
+from drivers.formats.tables.mapped_file import MappedFile
+from drivers.formats.tables.mapping import FixCodes, FixName, Mapping, code_of
+from drivers.formats.tables.positions import from_ecef, read_angles
 from navcore.measurements import (
     Direction,
     Fix,

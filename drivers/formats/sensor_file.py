@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import ClassVar, cast
 
 from drivers.errors import InputError
-from drivers.formats.block import Block, Cause
 from drivers.formats.held_fixes import without_held
 from drivers.formats.stamps import LOOKAHEAD_ROWS, in_time_order
 from drivers.formats.table import Table, open_table
+from drivers.formats.tables.block import Block, Cause
 from navcore.measurements import GnssFix, Measurement
 
 _MOST_FORMATTED = 2  # rows of a block; numbers that ran together can look like that

@@ -9,9 +9,11 @@ from typing import TextIO
 
 from cython_ext.cells import count_lines
 from drivers.errors import InputError
-from drivers.formats.block import Block, Cause
-from drivers.formats.cut_rows import ROWS_COMPARED, is_cut_off
-from drivers.formats.layout import (
+from drivers.formats.lines import too_long
+from drivers.formats.packing import CUT
+from drivers.formats.tables.block import Block, Cause
+from drivers.formats.tables.cut_rows import ROWS_COMPARED, is_cut_off
+from drivers.formats.tables.layout import (
     MAX_TITLE_LINES,
     Key,
     Layout,
@@ -21,9 +23,7 @@ from drivers.formats.layout import (
     split,
     without_header,
 )
-from drivers.formats.lines import too_long
-from drivers.formats.names import Names, in_brackets
-from drivers.formats.packing import CUT
+from drivers.formats.tables.names import Names, in_brackets
 from drivers.formats.text import CUT_LINE, MAX_LINE_CHARS, open_text
 
 _CHUNK_CHARS = 64_000  # its cells stay in the cache, and only its last line can be too long

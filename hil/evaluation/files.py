@@ -11,8 +11,8 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.formats.drive import POSITION_COLUMNS
-from drivers.formats.oxts import OxtsGnss
-from drivers.formats.oxts_frames import is_oxts
+from drivers.formats.oxts.frames import is_oxts
+from drivers.formats.oxts.reader import OxtsGnss
 from drivers.formats.pos.detection import is_pos
 from drivers.formats.pos.reader import PosFile
 from drivers.formats.results import FAULT_FREE_COLUMNS, SOLUTION_FILE, SUMMARY_FILE, read_summary

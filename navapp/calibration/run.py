@@ -10,8 +10,8 @@ from msgspec.structs import asdict, replace
 from drivers.axes import axes_of
 from drivers.errors import InputError
 from drivers.formats.staging import staged_file
+from drivers.formats.tables.units import FACTORS, Units
 from drivers.formats.toml import parse_toml
-from drivers.formats.units import FACTORS, Units
 from drivers.gps_time import LATEST_LEAP_SECONDS
 from navapp.calibration import words
 from navapp.calibration.document import Edit, edited

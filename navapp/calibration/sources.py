@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 
 from msgspec.structs import replace
 
-from drivers.formats.raw_session import RawSession
+from drivers.formats.raw.session import RawSession
 from drivers.formats.recording import Recording
 from drivers.formats.sensor_file import dropped_rows
 from drivers.inputs import Data

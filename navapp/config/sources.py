@@ -7,7 +7,8 @@ from msgspec import Meta, Struct
 from drivers.axes import flu_from
 from drivers.can.settings import CanSettings
 from drivers.formats.bags.settings import BagSettings
-from drivers.formats.mapping import (
+from drivers.formats.pos.settings import PosSettings
+from drivers.formats.tables.mapping import (
     FixCodes,
     FixName,
     GnssColumns,
@@ -16,8 +17,7 @@ from drivers.formats.mapping import (
     WheelColumns,
     check_time,
 )
-from drivers.formats.pos.settings import PosSettings
-from drivers.formats.units import Units
+from drivers.formats.tables.units import Units
 from drivers.gnss.settings import ReceiverSettings
 from drivers.ntrip.settings import NtripSettings
 from drivers.ouster.settings import TimeBase

@@ -81,7 +81,7 @@ class Config(settings.Section, frozen=True, kw_only=True):
     def pole_map(self) -> PoleMap | None:
         if not (self.lidar and self.lidar.map):
             return None
-        from drivers.formats.pole_map import read_pole_map  # it needs NumPy
+        from drivers.formats.poles.reader import read_pole_map  # it needs NumPy
 
         return read_pole_map(Path(self.lidar.map), self.lidar.map_origin)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from drivers.errors import InputError
 from drivers.formats.drive import POSITION_COLUMNS, VELOCITY_COLUMNS
-from drivers.formats.oxts_frames import is_oxts, read_frames
+from drivers.formats.oxts.frames import is_oxts, read_frames
 from drivers.formats.pos.detection import is_pos
 from drivers.formats.pos.reader import PosFile
 from drivers.formats.results import SOLUTION_FILE

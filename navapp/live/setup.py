@@ -28,7 +28,7 @@ class Setup(NamedTuple):
         """As the recording has it, to the last digit."""
         if POLE_MAP not in self.documents:
             return None
-        from drivers.formats.pole_map import parse_pole_map
+        from drivers.formats.poles.reader import parse_pole_map
 
         return parse_pole_map(self.documents[POLE_MAP], POLE_MAP)
 
@@ -47,7 +47,7 @@ class Setup(NamedTuple):
         if config.lidar:
             documents[LIDAR_METADATA] = read_text(Path(str(config.lidar.metadata)))
         if (pole_map := config.pole_map()) is not None:
-            from drivers.formats.pole_map import pole_map_text
+            from drivers.formats.poles.reader import pole_map_text
 
             documents[POLE_MAP] = pole_map_text(pole_map)
         if buildings := config.buildings():

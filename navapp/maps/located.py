@@ -10,7 +10,7 @@ from msgspec import Struct
 from cython_ext.tuples import Vector
 from drivers.errors import InputError
 from drivers.formats.grid_map import StoredMap
-from drivers.formats.poses import pose_line
+from drivers.formats.scans.poses import pose_line
 from drivers.formats.staging import staged_file
 from drivers.formats.text import open_text
 from navapp.maps.survey import OnScan, Survey

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from drivers.errors import InputError
-from drivers.formats.pole_writer import csv_text, geojson_text
+from drivers.formats.poles.writer import csv_text, geojson_text
 from drivers.formats.staging import staged_file
 from navapp.maps.survey import OnScan, Survey
 from navcore.lidar.mapping import find_poles

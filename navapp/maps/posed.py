@@ -10,8 +10,8 @@ import numpy as np
 from cython_ext.tuples import Rotation, Vector
 from drivers.device import Notice
 from drivers.errors import InputError
-from drivers.formats.poses import Poses
-from drivers.formats.scan_folder import list_scans, read_cloud
+from drivers.formats.scans.folder import list_scans, read_cloud
+from drivers.formats.scans.poses import Poses
 from drivers.geodesy import Floats
 from drivers.ouster.capture import CaptureFile
 from drivers.ouster.scan import Scan

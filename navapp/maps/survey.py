@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from drivers.errors import InputError
-from drivers.formats.poses import read_poses
+from drivers.formats.scans.poses import read_poses
 from drivers.geodesy import Origin
 from navapp.maps.navigated import Navigated
 from navapp.maps.posed import ScanFiles, posed_scans

@@ -9,7 +9,7 @@ import numpy as np
 
 from cython_ext.scalars import to_microseconds
 from cython_ext.tuples import Place
-from drivers.formats.pole_csv import FARTHEST_M
+from drivers.formats.poles.csv_file import FARTHEST_M
 from drivers.geodesy import Origin, ecef_m, rot_enu_ecef
 from navapp.maps.posed import as_tuples
 from navcore import AidRecord, Fix, GnssFix, Navigator, Solution, Status

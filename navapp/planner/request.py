@@ -14,8 +14,8 @@ from drivers.city.overpasses import antenna_points
 from drivers.city.routes import read_routes
 from drivers.city.survey import CityMap, Lane, Survey
 from drivers.errors import InputError
-from drivers.formats.orbit_files import OrbitFiles
-from drivers.formats.pole_map import read_pole_map
+from drivers.formats.orbits.reader import OrbitFiles
+from drivers.formats.poles.reader import read_pole_map
 from navapp.planner.assessment import Case
 from navcore.lidar.pole_map import PoleMap
 from navcore.planning.city import City

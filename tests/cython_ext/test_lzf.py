@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cython_ext.lzf import decompress
-from tests.drivers.formats.clouds import lzf
+from tests.drivers.formats.scans.clouds import lzf
 
 repetitive = st.lists(st.tuples(st.binary(max_size=40), st.integers(1, 150)), max_size=5).map(
     lambda parts: b"".join(part * times for part, times in parts)

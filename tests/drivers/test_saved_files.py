@@ -14,10 +14,10 @@ from mcap.records import Chunk
 from drivers.city.maps import read_features
 from drivers.city.routes import read_routes
 from drivers.errors import InputError
-from drivers.formats import poses
-from drivers.formats.pole_map import read_pole_map
+from drivers.formats.poles.reader import read_pole_map
 from drivers.formats.recording import Entry, Recording, RecordingWriter
-from drivers.formats.scan_folder import list_scans, read_cloud, times_in_names
+from drivers.formats.scans import poses
+from drivers.formats.scans.folder import list_scans, read_cloud, times_in_names
 from drivers.inputs import Timeout
 
 POLES = "lat,lon\n35.68120,139.76710\n35.68130,139.76720\n35.68145,139.76735\n"

@@ -15,7 +15,7 @@ from rosbags.typesys import Stores, get_typestore
 from drivers.can.frames import ERROR, pack
 from drivers.formats.recording import LIDAR_METADATA, Entry, RecordingWriter
 from drivers.inputs import Data
-from tests.drivers.formats.captures import classic, fragmented, ipv4, pcapng, udp
+from tests.drivers.formats.pcap.captures import classic, fragmented, ipv4, pcapng, udp
 from tests.drivers.gnss.wire import at, gga, pvt, rmc, rtcm_frame
 from tests.drivers.ouster.rig import Capture, emulator
 from tests.drivers.stim300.wire import normal

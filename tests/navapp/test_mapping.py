@@ -11,8 +11,8 @@ import pytest
 
 from drivers.errors import InputError
 from drivers.formats.table import read_columns
+from drivers.formats.tables.units import Units
 from drivers.formats.toml import parse_toml
-from drivers.formats.units import Units
 from navapp import files
 from navapp.config import Config, config_text, load_config
 from navapp.replay import replay

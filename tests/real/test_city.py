@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from drivers.city.features import is_building
 from drivers.city.maps import read_features
 from drivers.city.routes import read_routes
-from drivers.formats.orbit_files import OrbitFiles
+from drivers.formats.orbits.reader import OrbitFiles
 from tests.studies.sky_figures import BUILDINGS, ORBITS, ROUTE, against_brute_force, predict
 
 

@@ -7,8 +7,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from benchmarks.grid import posed_scans, rms, spoilt
-from drivers.formats.poses import read_poses
-from drivers.formats.scan_folder import read_cloud
+from drivers.formats.scans.folder import read_cloud
+from drivers.formats.scans.poses import read_poses
 from navcore.grid.building import in_memory
 from navcore.grid.locating import ALONE, locate
 from navcore.lidar.ellipses import squared_sigmas

@@ -6,7 +6,7 @@ import re
 import pytest
 from pyrtcm import calc_crc24q
 
-from drivers.formats.raw_session import RawSession
+from drivers.formats.raw.session import RawSession
 from tests.studies import fujisawa
 from tests.studies.rtk_sets import SETS, files_of, score
 

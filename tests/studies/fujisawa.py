@@ -17,7 +17,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 import navcore
-from drivers.formats.raw_session import RawSession
+from drivers.formats.raw.session import RawSession
 from hil.geodesy import EARTH_RATE_RADPS, gravity_mps2, rot_ecef_enu, to_geodetic
 from navcore.gnss.solver import Solver
 from navcore.imu_models import IMU_MODELS

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from drivers.formats.poses import read_poses
-from drivers.formats.scan_folder import read_cloud
+from drivers.formats.scans.folder import read_cloud
+from drivers.formats.scans.poses import read_poses
 from hil.geodesy import rot_ecef_enu, to_geodetic
 from hil.simulation.loading import parse_scenario
 from hil.simulation.street.scanner import Scanner

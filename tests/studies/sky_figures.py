@@ -17,7 +17,7 @@ from drivers.city.maps import read_features
 from drivers.city.overpasses import antenna_points
 from drivers.city.routes import Line, read_routes
 from drivers.city.survey import CityMap, Lane
-from drivers.formats.orbit_files import OrbitFiles
+from drivers.formats.orbits.reader import OrbitFiles
 from hil.evaluation.arrays import runs
 from navcore.planning.city import City
 from navcore.planning.dilution import available_pct, dilutions

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.city.routes import read_routes
-from drivers.formats.orbit_files import OrbitFiles
+from drivers.formats.orbits.reader import OrbitFiles
 from hil.trips import navigated_sigmas_m
 from navcore.planning.journey import Journey
 from navcore.planning.sensors import SENSOR_SETS

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from drivers.axes import flu_from
 from drivers.formats.bags.settings import BagSettings
 from drivers.formats.bags.topic_file import TopicFile, UnusableError
-from drivers.formats.units import Units
+from drivers.formats.tables.units import Units
 from navcore.measurements import ImuSample, Vector
 
 _ABSENT = -1.0  # as the first element of a covariance

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from drivers.formats.bags.settings import BagSettings
 from drivers.formats.bags.topic_file import NS, TopicFile, UnusableError, header_ns
-from drivers.formats.cloud import FIELD_NAMES, Cloud
+from drivers.formats.scans.cloud import FIELD_NAMES, Cloud
 from navcore.measurements import MAX_POINTS, LidarScan
 
 _DTYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))

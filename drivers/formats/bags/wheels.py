@@ -5,7 +5,7 @@ from typing import Any
 
 from drivers.formats.bags.settings import BagSettings
 from drivers.formats.bags.topic_file import TWISTS, TopicFile, UnusableError, linear_velocity
-from drivers.formats.units import Units
+from drivers.formats.tables.units import Units
 from navcore.measurements import WheelSpeed
 
 _ODOMETRY = ("nav_msgs/msg/Odometry",)

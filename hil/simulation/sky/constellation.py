@@ -101,7 +101,7 @@ def _read(path: Path) -> list[Ephemeris]:
 
 @lru_cache(maxsize=1)
 def _read_version(path: Path, _modified_ns: int) -> list[Ephemeris]:
-    from drivers.formats.raw import read_raw
+    from drivers.formats.raw.records import read_raw
 
     return [item for item in read_raw(path) if isinstance(item, Ephemeris)]
 

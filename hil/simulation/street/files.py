@@ -12,7 +12,7 @@ import tomli_w
 
 from drivers.errors import InputError
 from drivers.formats.grid_map import build_grid_map
-from drivers.formats.poses import pose_line
+from drivers.formats.scans.poses import pose_line
 from drivers.gps_time import unix_from_gps
 from hil.emulators.ouster import OusterEmulator
 from hil.simulation.drive import Drive

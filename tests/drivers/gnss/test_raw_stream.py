@@ -145,6 +145,6 @@ def test_any_contents_under_a_good_checksum_give_plausible_epochs(samples, edits
 
 
 def test_reading_imports_nothing_heavy():
-    code = "import sys, drivers.formats.raw, drivers.gnss.raw_stream; print(*sys.modules)"
+    code = "import sys, drivers.formats.raw.records, drivers.gnss.raw_stream; print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert not {"numpy", "pyubx2", "pyrtcm"} & set(done.stdout.split())

@@ -2,7 +2,7 @@ import pytest
 from ouster.sdk._bindings import pcap
 
 from drivers.ouster.capture import FrameSummary, read_scans, survey
-from tests.drivers.formats.captures import classic, fragmented, pcapng
+from tests.drivers.formats.pcap.captures import classic, fragmented, pcapng
 from tests.drivers.ouster.rig import CAPTURES, Capture, stream
 
 

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from cython_ext.lzf import decompress
-from drivers.formats.poses import read_poses, read_times
-from drivers.formats.scans import open_scans
+from drivers.formats.scans.poses import read_poses, read_times
+from drivers.formats.scans.reader import open_scans
 from tests.drivers.formats import clouds
 from tests.fuzz.harness import Member, saved
 

@@ -8,7 +8,7 @@ import zstandard
 
 from drivers.formats.grid_map import codec, index, layout
 from drivers.formats.grid_map.reader import open_grid_map
-from drivers.formats.pole_map import parse_pole_map, pole_map_text, read_pole_map
+from drivers.formats.poles.reader import parse_pole_map, pole_map_text, read_pole_map
 from navcore.grid.tiles import TILE_CELLS, TileError
 from tests.fuzz.harness import SAMPLES, Member, joined, parts, sample, saved, text
 

@@ -2,8 +2,8 @@
 
 from datetime import date
 
-from drivers.formats.orbit_files import OrbitFiles
-from drivers.formats.raw import read_raw
+from drivers.formats.orbits.reader import OrbitFiles
+from drivers.formats.raw.records import read_raw
 from tests.drivers.rinex import writing as rinex
 from tests.fuzz.harness import Member, saved
 

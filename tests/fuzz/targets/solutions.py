@@ -1,12 +1,12 @@
 """RTKLIB's solution files, and KITTI's OXTS frames in each layout."""
 
-from drivers.formats.oxts import OxtsGnss, OxtsImu
-from drivers.formats.oxts_frames import VALUES, is_oxts
+from drivers.formats.oxts.frames import VALUES, is_oxts
+from drivers.formats.oxts.reader import OxtsGnss, OxtsImu
 from drivers.formats.pos.detection import is_pos
 from drivers.formats.pos.reader import PosFile
 from drivers.formats.pos.settings import PosSettings
-from tests.drivers.formats.test_oxts import line, stamps
-from tests.drivers.formats.test_pos import HEADER, ROWS
+from tests.drivers.formats.oxts.test_oxts import line, stamps
+from tests.drivers.formats.pos.test_pos import HEADER, ROWS
 from tests.fuzz.harness import Member, joined, parts, saved
 
 REST = "1 12 0.01 0.02 0.03 0.001 -0.001 0.0 1.0 5.5"

@@ -10,7 +10,7 @@ from msgspec.structs import astuple, replace
 from pyrtcm import RTCMReader
 from pyubx2 import UBXMessage, UBXReader
 
-from drivers.formats.raw import read_raw
+from drivers.formats.raw.records import read_raw
 from drivers.gnss.raw_stream import RawStream
 from hil.emulators.base_station import BaseStation
 from hil.emulators.caster import Caster

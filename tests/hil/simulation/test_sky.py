@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from cython_ext.orbits import Orbit
 from drivers.errors import InputError
-from drivers.formats.raw import read_raw
+from drivers.formats.raw.records import read_raw
 from drivers.formats.toml import parse_toml
 from hil.geodesy import rot_ecef_enu, to_ecef, to_geodetic
 from hil.simulation import Scenario, load_scenario, parse_scenario, simulate, write_drive

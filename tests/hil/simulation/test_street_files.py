@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 from drivers.errors import InputError
 from drivers.formats.detections import DetectionFile
 from drivers.formats.grid_map import open_grid_map
-from drivers.formats.poses import read_poses
-from drivers.formats.scans import open_scans
+from drivers.formats.scans.poses import read_poses
+from drivers.formats.scans.reader import open_scans
 from hil.simulation import load_scenario, parse_scenario, simulate, write_drive
 from hil.simulation.street.tables import Surface, Survey
 from navapp.commands.drives import simulate_into

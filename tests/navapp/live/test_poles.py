@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from drivers.formats.pole_map import pole_map_text
+from drivers.formats.poles.reader import pole_map_text
 from drivers.formats.recording import POLE_MAP
 from drivers.formats.results import read_summary
 from drivers.inputs import Data, Extracted

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from drivers.formats.pole_map import read_pole_map
-from drivers.formats.poses import read_poses
+from drivers.formats.poles.reader import read_pole_map
+from drivers.formats.scans.poses import read_poses
 from hil.simulation.street.files import BYTES_PER_SCAN
 from navapp.maps.posed import ScanFiles, posed_scans
-from tests.drivers.formats.clouds import axes, kitti, pcd, points
+from tests.drivers.formats.scans.clouds import axes, kitti, pcd, points
 
 SCANS = 15
 SHARP_M = 0.02  # a sweep's own motion smears a pole over 0.8 m

@@ -7,7 +7,7 @@ import pymap3d
 import pytest
 from msgspec.structs import force_setattr, replace
 
-from drivers.formats.pole_map import read_pole_map
+from drivers.formats.poles.reader import read_pole_map
 from hil.emulators.ouster import OusterEmulator
 from navapp.config import load_config
 from navapp.maps.navigated import navigate_drive

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.spatial.transform import Rotation
 
 from drivers.formats.grid_map import build_grid_map
-from drivers.formats.poses import pose_line, read_poses
+from drivers.formats.scans.poses import pose_line, read_poses
 from navcore.lidar.sweep_motion import PosedScan
 from navcore.measurements import LidarScan
 from tests.navcore.grid.rough_ground import HEIGHT_M, saved

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from drivers.formats.pole_map import read_pole_map
+from drivers.formats.poles.reader import read_pole_map
 from navapp.planner import assessment, run
 from navcore.planning.visibility import Reception
 from tests.support.towns import box, degrees, line, polygon, write_geojson

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from navcore.grid.tiles import CELL_M, TILE_CELLS
 from navcore.lidar.sweep_motion import PosedScan
 from navcore.measurements import LidarScan
-from tests.drivers.formats.clouds import axes, pcd
+from tests.drivers.formats.scans.clouds import axes, pcd
 
 HEIGHT_M = 1.8  # of the LiDAR
 

@@ -10,7 +10,7 @@ import pytest
 from drivers.errors import InputError
 from drivers.formats.bags import BagGnss, BagImu, BagWheels
 from drivers.formats.bags.settings import BagSettings
-from drivers.formats.units import Units
+from drivers.formats.tables.units import Units
 from navapp.config import ImuConfig, LidarConfig
 from navapp.files import open_imu, open_lidar
 from navcore import Fix, WheelSpeed

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from drivers.errors import InputError
 from drivers.formats.bags import BagScans
 from drivers.formats.bags.settings import BagSettings
-from drivers.formats.scan_folder import list_scans, read_cloud
+from drivers.formats.scans.folder import list_scans, read_cloud
 from tests.drivers.formats.bags.writing import GPS_S, NS, UNIX_NS, cloud, recorded_at, write_bag
 
 XYZ_M = np.arange(1.0, 25.0).reshape(8, 3)

@@ -1,0 +1,1 @@
+"""The orbits that the planner reads."""

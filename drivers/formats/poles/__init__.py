@@ -1,0 +1,1 @@
+"""Pole maps, as CSV and as GeoJSON."""

@@ -1,0 +1,1 @@
+"""LiDAR scans in files, and the poses that go with them."""
