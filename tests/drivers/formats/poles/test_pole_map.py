@@ -19,7 +19,7 @@ from drivers.formats.poles.writer import csv_text, geojson_text
 from navcore.lidar.mapping import MappedPole
 from navcore.lidar.pole_map import PoleMap
 
-SAMPLES = Path(__file__).parents[2] / "samples" / "v1"
+SAMPLES = Path(__file__).parents[3] / "samples" / "v1"
 ORIGIN = (49.011212804, 8.422885042, 112.835)
 E39 = (63.237904369, 9.514946883)  # 224681.943 east and 7023875.719 north in zone 33, by PROJ
 STORED = "east_m,north_m,origin_lat_deg,origin_lon_deg,origin_height_m"
