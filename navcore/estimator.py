@@ -6,13 +6,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from cython_ext.imu_buffer import ImuBuffer
-from navcore.aiding.aid import NEVER_US, period_us, turn_end_us
 from navcore.aiding.grid import Grid
 from navcore.aiding.poles import Poles
 from navcore.alignment.aligner import Aligner, survivors
 from navcore.gnss.differences import Differences
 from navcore.lidar.pole_map import PoleMap
 from navcore.measurements import Aiding, Fix
+from navcore.microseconds import NEVER_US, period_us, turn_end_us
 from navcore.settings import Settings
 from navcore.solution import AidRecord
 from navcore.track import Track

@@ -7,7 +7,6 @@ from msgspec.structs import replace
 
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.scalars import to_microseconds
-from navcore.aiding.aid import NEVER_US, SECOND_US, period_us, turn_end_us
 from navcore.clock import LEAP_US, LONGEST_GAP_US, LeapGuard, Stamped
 from navcore.diagnosis.examiner import Examiner
 from navcore.estimator import Estimator
@@ -27,6 +26,7 @@ from navcore.measurements import (
     Measurement,
     PoleDetections,
 )
+from navcore.microseconds import NEVER_US, SECOND_US, period_us, turn_end_us
 from navcore.publisher import Publisher
 from navcore.scheduler import Scheduler
 from navcore.settings import GridSettings, Settings

@@ -7,7 +7,6 @@ from cython_ext.earth import offset_enu_m
 from cython_ext.filter import Filter
 from cython_ext.scalars import to_microseconds
 from cython_ext.tuples import Pose, Vector
-from navcore.aiding.aid import NEVER_US, SECOND_US, period_us
 from navcore.diagnosis.examiner import Examiner
 from navcore.estimator import Estimator
 from navcore.integrity.bounds import Axes, BranchBounds
@@ -16,6 +15,7 @@ from navcore.integrity.monitor import Alarm, Monitor
 from navcore.integrity.sources import SourceWatch
 from navcore.integrity.tolerant import TolerantLevel
 from navcore.measurements import ImuSample
+from navcore.microseconds import NEVER_US, SECOND_US, period_us
 from navcore.settings import Settings
 from navcore.solution import Event, EventKind, Solution
 from navcore.track import Track

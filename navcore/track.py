@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
-from navcore.aiding.aid import NEVER_US, SECOND_US, Aid, hold_us, period_us, widen_axes
+from navcore.aiding.aid import Aid, hold_us, widen_axes
 from navcore.aiding.constraints import Constraints
 from navcore.aiding.contest import Contest
 from navcore.aiding.gnss import GnssPosition
@@ -26,6 +26,7 @@ from navcore.integrity.hypotheses import RECEIVER, Hypothesis
 from navcore.integrity.monitor import Alarm
 from navcore.lidar.holdings import POLE_STATES
 from navcore.measurements import Aiding, GnssFix, GridMatch
+from navcore.microseconds import NEVER_US, SECOND_US, period_us
 from navcore.settings import Settings
 from navcore.solution import AidRecord
 

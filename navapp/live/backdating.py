@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from navcore import Solution
-from navcore.aiding.aid import SECOND_US, period_us
+from navcore.microseconds import SECOND_US, period_us
 
 UNTIMED_BELOW_S = 1e6
 LONGEST_WAIT_S = 120.0

@@ -29,11 +29,11 @@ from navapp.live.herald import Herald
 from navapp.live.setup import Setup
 from navapp.live.ticker import Ticker
 from navcore import AidRecord, Solution, Summary
-from navcore.aiding.aid import SECOND_US
 from navcore.gnss.observations import Observations
 from navcore.integrity.sources import SourceWatch
 from navcore.lidar.prediction import Outlook, Prediction
 from navcore.measurements import Aiding
+from navcore.microseconds import SECOND_US
 from navcore.solution import EventKind
 from navcore.summary import SourceCounts
 

@@ -12,9 +12,9 @@ from msgspec.structs import replace
 from drivers.timing.gps_clock import GpsClock
 from navapp.config import Config
 from navcore import AidRecord, Event, ImuSample, Navigator, PoleMap, Solution, Status
-from navcore.aiding.aid import SECOND_US, period_us
 from navcore.gnss.observations import Observations
 from navcore.measurements import Aiding
+from navcore.microseconds import SECOND_US, period_us
 from navcore.solution import EventKind
 
 if TYPE_CHECKING:

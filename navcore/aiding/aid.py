@@ -14,11 +14,9 @@ from cython_ext.update import Observation
 from navcore.aiding.window import BIASED_SIGMAS, CALM_SIGMAS, Window
 from navcore.integrity.bank import Bank, Role
 from navcore.integrity.hypotheses import Hypothesis
+from navcore.microseconds import NEVER_US, SECOND_US, turn_end_us
 from navcore.settings import Settings
 from navcore.solution import AidRecord, Verdict
-
-SECOND_US = 1_000_000
-NEVER_US = -(2**60)
 
 # Chi-square thresholds for 1, 2 and 3 rows, each at a false-alarm probability of 1e-4.
 GATE = {1: 15.137, 2: 18.421, 3: 21.108}
@@ -178,18 +176,6 @@ def passes_gate(ekf: Filter, observation: Observation) -> bool:
 def hold_us(settings: Settings) -> int:
     """A disagreement that lasts this long is no fault of the source's."""
     return to_microseconds(settings.integrity.longest_fault_s) + HOLD_MARGIN_US
-
-
-def period_us(rate_hz: float) -> int:
-    return round(SECOND_US / rate_hz)
-
-
-def turn_end_us(time_us: int, period_us: int) -> int:
-    """Time is cut into turns, and a source is fused at most once in each.
-
-    They begin a little before round times, so that jitter loses no data that comes at the cap.
-    """
-    return time_us + period_us - (time_us + period_us // 8) % period_us
 
 
 def widen_axes(ekf: Filter, first: Index, sigma: float) -> None:

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from cython_ext.filter import Filter
 from cython_ext.update import Observation
-from navcore.aiding.aid import NEVER_US, SECOND_US, STREAK_BREAK_US
+from navcore.aiding.aid import STREAK_BREAK_US
 from navcore.aiding.fix_run import (
     ADOPTED_US,
     FixRun,
@@ -19,6 +19,7 @@ from navcore.aiding.fix_run import (
     size_m,
 )
 from navcore.aiding.former import Former, after_move
+from navcore.microseconds import NEVER_US, SECOND_US
 
 MOST_RUNS = 4
 FORGOTTEN_US = 5 * SECOND_US  # a run that is not denied, after its last fix

@@ -6,7 +6,7 @@ from operator import add, sub
 from typing import NamedTuple, Self
 
 from cython_ext.filter import Filter
-from navcore.aiding.aid import SECOND_US
+from navcore.microseconds import SECOND_US
 
 # Between fixes that agree the miss may move by their own noise, and as the velocity's sigma allows.
 NOISE_SIGMAS, TIGHT_SIGMAS, DRIFT_MPS = 4.0, 2.5, 0.1

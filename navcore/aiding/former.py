@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from navcore.aiding.aid import NEVER_US, SECOND_US
 from navcore.aiding.fix_run import Miss
+from navcore.microseconds import NEVER_US, SECOND_US
 
 MOST_FORMERS = 4
 

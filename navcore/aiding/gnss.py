@@ -10,16 +10,7 @@ from cython_ext.earth import offset_enu_m
 from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.update import Observation
-from navcore.aiding.aid import (
-    EXCLUDED_AFTER_US,
-    FAILS_GATE,
-    NEVER_US,
-    SECOND_US,
-    Aid,
-    Recovery,
-    passes_gate,
-    widen_axes,
-)
+from navcore.aiding.aid import EXCLUDED_AFTER_US, FAILS_GATE, Aid, Recovery, passes_gate, widen_axes
 from navcore.aiding.contest import Contest
 from navcore.aiding.fix_run import ADOPTED_US, FixRun, Sighting, Slack, Standing, size_m
 from navcore.aiding.gnss_errors import believed_sigma_m, observe_position, start_lasting_errors
@@ -28,6 +19,7 @@ from navcore.aiding.jumps import CONFIRMED_US, NO_JUMPS, Jumps
 from navcore.integrity.bank import Bank, Role
 from navcore.integrity.hypotheses import RECEIVER, Hypothesis
 from navcore.measurements import Fix, GnssFix
+from navcore.microseconds import NEVER_US, SECOND_US
 from navcore.solution import AidRecord, Verdict
 
 PREFER_FIXED_US = SECOND_US  # so soon after an RTK fix, a lesser one would only take its turn

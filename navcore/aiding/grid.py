@@ -6,22 +6,14 @@ from typing import ClassVar, NamedTuple, Self
 from cython_ext.earth import offset_enu_m
 from cython_ext.state import Index
 from cython_ext.tuples import Place
-from navcore.aiding.aid import (
-    GATE,
-    NEVER_US,
-    SECOND_US,
-    Aid,
-    passes_gate,
-    period_us,
-    turn_end_us,
-    widen_axes,
-)
+from navcore.aiding.aid import GATE, Aid, passes_gate, widen_axes
 from navcore.grid.errors import Errors, Sighting
 from navcore.grid.standing import MOST_MATCHES, Candidate, Disagreement
 from navcore.integrity.bank import Bank, Role
 from navcore.integrity.hypotheses import LIDAR, Hypothesis
 from navcore.lidar.rig import Rig
 from navcore.measurements import GridMatch, LidarPose
+from navcore.microseconds import NEVER_US, SECOND_US, period_us, turn_end_us
 from navcore.settings import GridSettings, Settings
 from navcore.solution import AidRecord, Verdict
 

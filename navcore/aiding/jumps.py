@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from navcore.aiding.aid import NEVER_US, SECOND_US
+from navcore.microseconds import NEVER_US, SECOND_US
 
 CONFIRMED_US = 3 * SECOND_US  # of support after a jump, and as much again for each one before
 MOST_COUNTED, FORGIVEN_US = 10, 60 * SECOND_US

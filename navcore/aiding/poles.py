@@ -7,16 +7,7 @@ from msgspec.structs import replace
 
 from cython_ext.state import Index
 from cython_ext.tuples import Pair
-from navcore.aiding.aid import (
-    GATE,
-    NEVER_US,
-    PATIENCE_US,
-    SECOND_US,
-    Aid,
-    passes_gate,
-    period_us,
-    turn_end_us,
-)
+from navcore.aiding.aid import GATE, PATIENCE_US, Aid, passes_gate
 from navcore.aiding.gnss import WIDE_SIGMA_M
 from navcore.integrity.bank import Bank
 from navcore.integrity.budget import PoleBudget
@@ -31,6 +22,7 @@ from navcore.lidar.rig import Rig
 from navcore.lidar.search import PLACED_SIGMA_M, Search
 from navcore.lidar.strangers import MEMORY_US, Strangers
 from navcore.measurements import PoleDetections
+from navcore.microseconds import NEVER_US, SECOND_US, period_us, turn_end_us
 from navcore.settings import Settings
 from navcore.solution import AidRecord, Verdict
 

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 from msgspec.structs import replace
 
-from navcore.aiding.aid import GATE, NEVER_US, SECOND_US, Aid, period_us
+from navcore.aiding.aid import GATE, Aid
 from navcore.aiding.gnss_errors import LASTING_SHARE, VERTICAL_FACTOR
 from navcore.aiding.imu_doubt import adapt_noise, doubt_attitude, doubt_calibration
 from navcore.gnss.checks import OUTLIER_SIGMAS
@@ -17,6 +17,7 @@ from navcore.gnss.signals import Antenna
 from navcore.integrity.bank import Bank, Role
 from navcore.integrity.hypotheses import RAW_FAULTS, RECEIVER, Hypothesis
 from navcore.integrity.limits import integer_risk_for
+from navcore.microseconds import NEVER_US, SECOND_US, period_us
 from navcore.settings import Settings
 from navcore.solution import AidRecord, Verdict
 

@@ -7,10 +7,11 @@ from cython_ext import models
 from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.update import Observation
-from navcore.aiding.aid import DOUBT_VELOCITY, SECOND_US, Aid, Recovery, widen_axes
+from navcore.aiding.aid import DOUBT_VELOCITY, Aid, Recovery, widen_axes
 from navcore.imu_window import ImuWindow
 from navcore.integrity.bank import Bank
 from navcore.integrity.hypotheses import CARRIED, RECEIVER, WHEELS, Hypothesis
+from navcore.microseconds import SECOND_US
 from navcore.solution import AidRecord
 
 RATE_WINDOW_US = SECOND_US

@@ -13,11 +13,11 @@ from cython_ext import outputs
 from cython_ext.filter import Filter
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
-from navcore.aiding.aid import NEVER_US, SECOND_US
 from navcore.aiding.gnss import GnssPosition
 from navcore.aiding.wheels import Wheels
 from navcore.imu_window import ImuWindow
 from navcore.measurements import Direction, Vector
+from navcore.microseconds import NEVER_US, SECOND_US
 
 # The forward force is compared with that at the start of a steady spell.
 SHORT_US = SECOND_US // 2  # sees a departure quickly

@@ -7,11 +7,12 @@ from cython_ext import models, outputs
 from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.update import Observation
-from navcore.aiding.aid import DOUBT_VELOCITY, NEVER_US, SECOND_US, Aid, Recovery
+from navcore.aiding.aid import DOUBT_VELOCITY, Aid, Recovery
 from navcore.gauss_markov import drifting_time_constant_s
 from navcore.integrity.bank import Bank
 from navcore.integrity.hypotheses import CARRIED, WHEELS, Hypothesis
 from navcore.measurements import Direction, Vector, WheelSpeed
+from navcore.microseconds import NEVER_US, SECOND_US
 from navcore.settings import WheelSettings
 from navcore.solution import AidRecord
 

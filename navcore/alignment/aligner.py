@@ -10,11 +10,11 @@ from cython_ext import outputs
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.scalars import to_microseconds
 from cython_ext.state import Index
-from navcore.aiding.aid import SECOND_US
 from navcore.alignment import seeding
 from navcore.alignment.trail import MEMORY_S, Trail, distance_m
 from navcore.imu_window import ImuWindow
 from navcore.measurements import Aiding, Direction, GnssFix, WheelSpeed
+from navcore.microseconds import SECOND_US
 from navcore.settings import Settings
 from navcore.track import Track
 

@@ -12,13 +12,13 @@ from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.scalars import to_microseconds
 from cython_ext.state import Index
 from cython_ext.tuples import Rotation
-from navcore.aiding.aid import SECOND_US
 from navcore.aiding.gnss_errors import place_of
 from navcore.calibration.course import Course
 from navcore.calibration.drive import Drive
 from navcore.calibration.matching import LONGEST_IMU_STEP_S, ImuMatch
 from navcore.calibration.series import STEP_S, Floats
 from navcore.measurements import GnssFix, Vector, WheelSpeed
+from navcore.microseconds import SECOND_US
 from navcore.rotations import from_angles
 
 M = TypeVar("M", GnssFix, WheelSpeed)

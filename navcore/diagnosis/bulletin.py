@@ -2,7 +2,7 @@
 
 import re
 
-from navcore.aiding.aid import SECOND_US
+from navcore.microseconds import SECOND_US
 from navcore.solution import Event, EventKind
 from navcore.summary import Cause, Finding
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.motion_log import STEP_S, MotionLog
 from navcore import rotations
-from navcore.aiding.aid import NEVER_US, SECOND_US
 from navcore.diagnosis import findings
 from navcore.diagnosis.bulletin import Bulletin
 from navcore.diagnosis.course import LONGEST_S, SHORTEST_S, Course
@@ -19,6 +18,7 @@ from navcore.diagnosis.onset import Onset
 from navcore.diagnosis.swap import FARTHEST_LATITUDE_DEG, SwapCheck
 from navcore.diagnosis.wheels import WheelCheck
 from navcore.measurements import GnssFix, Measurement
+from navcore.microseconds import NEVER_US, SECOND_US
 from navcore.settings import Settings
 from navcore.summary import Finding
 

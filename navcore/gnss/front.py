@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from cython_ext.scalars import to_microseconds
-from navcore.aiding.aid import NEVER_US, SECOND_US, period_us, turn_end_us
 from navcore.estimator import Estimator
 from navcore.gnss.differences import Differences
 from navcore.gnss.observations import Observations
 from navcore.gnss.solver import Solver
 from navcore.integrity.limits import integer_risk_for
+from navcore.microseconds import NEVER_US, SECOND_US, period_us, turn_end_us
 from navcore.settings import RawSettings, Settings
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from cython_ext.earth import offset_enu_m
 from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.tuples import Pair, Place
-from navcore.aiding.aid import NEVER_US, SECOND_US
 from navcore.grid.errors import Sighting
+from navcore.microseconds import NEVER_US, SECOND_US
 
 CONFIRMING_MATCHES, CONFIRMING_M = 5, 15.0  # so that they are not all of one view
 ALIKE_M, ALIKE_SIGMAS, LONGEST_PAUSE_US = 0.4, 3.0, 5 * SECOND_US

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from cython_ext.filter import Filter
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.separation import separation
-from navcore.aiding.aid import period_us
 from navcore.integrity.bank import Bank
+from navcore.microseconds import period_us
 from navcore.settings import Settings
 
 Axes = tuple[float, float]  # along and across

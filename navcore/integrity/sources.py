@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
-from navcore.aiding.aid import SECOND_US, Aid
+from navcore.aiding.aid import Aid
+from navcore.microseconds import SECOND_US
 from navcore.solution import Event, EventKind
 
 SILENT_AFTER_US = 5 * SECOND_US // 2

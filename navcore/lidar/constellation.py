@@ -11,10 +11,10 @@ from cython_ext.earth import moved_by, offset_enu_m
 from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.tuples import Pair, Place
-from navcore.aiding.aid import SECOND_US
 from navcore.lidar.ellipses import largest_sigma
 from navcore.lidar.pole_map import Pole, PoleMap
 from navcore.lidar.rig import Rig, Sighting
+from navcore.microseconds import SECOND_US
 
 SAME_OBJECT_M = 0.75
 MOST_OBJECTS, MOST_KEPT = 8, 32

@@ -7,7 +7,6 @@ from cython_ext.filter import Filter
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.scalars import to_microseconds
 from cython_ext.state import Index
-from navcore.aiding.aid import NEVER_US, SECOND_US, period_us, turn_end_us
 from navcore.integrity.bank import Bank
 from navcore.integrity.hypotheses import WRONG_PATTERN
 from navcore.lidar.constellation import MOST_DOUBT_M
@@ -15,6 +14,7 @@ from navcore.lidar.ellipses import largest_sigma
 from navcore.lidar.pole_map import PoleMap
 from navcore.lidar.prediction import Knot, Outlook, Poses, Prediction, Sweep, Window
 from navcore.lidar.rig import Rig
+from navcore.microseconds import NEVER_US, SECOND_US, period_us, turn_end_us
 from navcore.rotations import applied, product
 from navcore.scheduler import Scheduler
 from navcore.settings import Settings

@@ -7,7 +7,6 @@ from msgspec import Struct
 
 from cython_ext.earth import offset_enu_m
 from cython_ext.filter import Filter
-from navcore.aiding.aid import NEVER_US, SECOND_US
 from navcore.integrity.bank import Bank, Role
 from navcore.integrity.budget import PoleBudget
 from navcore.integrity.hypotheses import WRONG_PATTERN
@@ -16,6 +15,7 @@ from navcore.lidar.ellipses import largest_sigma
 from navcore.lidar.pole_map import Pole, PoleMap
 from navcore.lidar.rig import Rig
 from navcore.measurements import Detection
+from navcore.microseconds import NEVER_US, SECOND_US
 
 PLACED_SIGMA_M = 0.3  # beyond it, a gate too often holds something that is not on the map
 MATCH_EVERY_US = SECOND_US // 4

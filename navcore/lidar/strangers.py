@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from cython_ext.tuples import Pair
-from navcore.aiding.aid import SECOND_US
 from navcore.lidar.association import Pairing
+from navcore.microseconds import SECOND_US
 
 FARTHEST_M, CREDIBLE_M = 2.0, 1.0
 LEAST_SCANS = 3

@@ -4,8 +4,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from cython_ext import outputs
-from navcore.aiding.aid import SECOND_US
 from navcore.imu_models import ImuModel, ImuName
+from navcore.microseconds import SECOND_US
 from navcore.planning.cruise import (
     RADIUS_SIGMA_PCT,
     TICK_US,

@@ -7,9 +7,9 @@ from typing import Literal, TypeAlias
 from cython_ext.earth import level_cruise
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
-from navcore.aiding.aid import SECOND_US
 from navcore.imu_models import ImuModel, ImuName
 from navcore.measurements import Direction, WheelSpeed
+from navcore.microseconds import SECOND_US
 from navcore.settings import (
     ImuSettings,
     LidarSettings,

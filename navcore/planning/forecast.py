@@ -9,7 +9,6 @@ from cython_ext.drifting import drift
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
 from cython_ext.tuples import Pair
-from navcore.aiding.aid import SECOND_US
 from navcore.aiding.poles import Poles
 from navcore.aiding.raw_gnss import RawGnss
 from navcore.alignment import seeding
@@ -20,6 +19,7 @@ from navcore.gnss.signals import Antenna
 from navcore.integrity.limits import integer_risk_for, limits_for
 from navcore.lidar.holdings import POLE_STATES
 from navcore.lidar.pole_map import PoleMap
+from navcore.microseconds import SECOND_US
 from navcore.planning.carrier import Carrier
 from navcore.planning.levels import levels_m
 from navcore.planning.motion import EPOCH_US, STEP_S, STEP_US, Epoch

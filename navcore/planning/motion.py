@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from cython_ext.earth import level_cruise, moved_by
 from cython_ext.tuples import Place, Rotation, Vector
-from navcore.aiding.aid import SECOND_US
 from navcore.measurements import Direction, WheelSpeed
+from navcore.microseconds import SECOND_US
 from navcore.planning.visibility import Route
 from navcore.settings import WheelSettings
 

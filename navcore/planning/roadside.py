@@ -3,7 +3,6 @@
 import math
 from typing import TypeAlias
 
-from navcore.aiding.aid import SECOND_US
 from navcore.aiding.gnss import WIDE_SIGMA_M, GnssPosition
 from navcore.aiding.poles import ABEAM_SHARE, IN_VIEW_US, Poles
 from navcore.integrity.bank import Bank
@@ -12,6 +11,7 @@ from navcore.lidar import suspects
 from navcore.lidar.pole_map import Pole, PoleMap
 from navcore.lidar.rig import Sighting
 from navcore.measurements import Detection, PoleDetections
+from navcore.microseconds import SECOND_US
 from navcore.planning.motion import EPOCH_S, Epoch
 from navcore.settings import LidarSettings, RateSettings
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from cython_ext import outputs
 from cython_ext.earth import moved_by
-from navcore.aiding.aid import SECOND_US
 from navcore.aiding.poles import Poles
 from navcore.imu_models import ImuModel, ImuName
 from navcore.lidar.pole_map import PoleMap
 from navcore.measurements import Detection, PoleDetections
+from navcore.microseconds import SECOND_US
 from navcore.planning.cruise import PLACE, CoastAiding, cruise, paper_settings, perfect_track
 from navcore.planning.journey import ASIDE_M, Profile
 from navcore.planning.sensors import SensorSet
