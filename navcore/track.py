@@ -10,9 +10,9 @@ from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
 from navcore.aiding.aid import Aid, hold_us, widen_axes
 from navcore.aiding.constraints import Constraints
-from navcore.aiding.contest import Contest
-from navcore.aiding.gnss import GnssPosition
-from navcore.aiding.gnss_velocity import GnssVelocity
+from navcore.aiding.gnss.contest import Contest
+from navcore.aiding.gnss.position import GnssPosition
+from navcore.aiding.gnss.velocity import GnssVelocity
 from navcore.aiding.grid import Grid, Others
 from navcore.aiding.poles import Poles
 from navcore.aiding.raw_gnss import RawGnss

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from cython_ext.state import Index
 from cython_ext.tuples import Pair
 from navcore.aiding.aid import GATE, PATIENCE_US, Aid, passes_gate
-from navcore.aiding.gnss import WIDE_SIGMA_M
+from navcore.aiding.gnss.rtk_fixes import WIDE_SIGMA_M
 from navcore.integrity.bank import Bank
 from navcore.integrity.budget import PoleBudget
 from navcore.integrity.hypotheses import LIDAR, WRONG_PATTERN, Hypothesis, wrong_pole

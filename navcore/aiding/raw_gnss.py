@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 from msgspec.structs import replace
 
 from navcore.aiding.aid import GATE, Aid
-from navcore.aiding.gnss_errors import LASTING_SHARE, VERTICAL_FACTOR
+from navcore.aiding.gnss.errors import LASTING_SHARE, VERTICAL_FACTOR
 from navcore.aiding.imu_doubt import adapt_noise, doubt_attitude, doubt_calibration
 from navcore.gnss.checks import OUTLIER_SIGMAS
 from navcore.gnss.differences import Differences

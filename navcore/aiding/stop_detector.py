@@ -13,7 +13,7 @@ from cython_ext import outputs
 from cython_ext.filter import Filter
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
-from navcore.aiding.gnss import GnssPosition
+from navcore.aiding.gnss.position import GnssPosition
 from navcore.aiding.wheels import Wheels
 from navcore.imu_window import ImuWindow
 from navcore.measurements import Direction, Vector

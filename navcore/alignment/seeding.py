@@ -9,7 +9,7 @@ from cython_ext.scalars import to_microseconds
 from cython_ext.state import Index
 from cython_ext.tuples import Rotation
 from cython_ext.update import Observation
-from navcore.aiding.gnss_errors import place_of
+from navcore.aiding.gnss.errors import place_of
 from navcore.imu_window import ImuWindow
 from navcore.measurements import Direction, GnssFix, Vector, WheelSpeed
 from navcore.rotations import from_angles

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from cython_ext.earth import offset_enu_m
-from navcore.aiding.gnss_errors import believed_sigma_m, place_of
+from navcore.aiding.gnss.errors import believed_sigma_m, place_of
 from navcore.measurements import GnssFix
 from navcore.settings import GnssSettings
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cython_ext.earth import offset_enu_m
-from navcore.aiding.gnss_errors import place_of
+from navcore.aiding.gnss.errors import place_of
 from navcore.calibration.series import Floats, Numbers, Series
 from navcore.measurements import MAX_SPEED_MPS, Fix, GnssFix
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from cython_ext.state import Index
 from navcore.aiding.aid import widen_axes
-from navcore.aiding.gnss_errors import observe_position
+from navcore.aiding.gnss.errors import observe_position
 from navcore.calibration.drive import Drive
 from navcore.calibration.quantities import Quantity, vector_at
 from navcore.calibration.series import Floats

@@ -12,7 +12,7 @@ from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.scalars import to_microseconds
 from cython_ext.state import Index
 from cython_ext.tuples import Rotation
-from navcore.aiding.gnss_errors import place_of
+from navcore.aiding.gnss.errors import place_of
 from navcore.calibration.course import Course
 from navcore.calibration.drive import Drive
 from navcore.calibration.matching import LONGEST_IMU_STEP_S, ImuMatch

@@ -18,8 +18,8 @@ from cython_ext.state import Index
 from cython_ext.update import Observation
 from navcore.aiding.aid import GATE, widen_axes
 from navcore.aiding.constraints import SQUAT_SIGMA_RAD_PER_MPS2, observe_constraints
-from navcore.aiding.gnss_errors import observe_position, start_lasting_errors
-from navcore.aiding.gnss_velocity import observe_velocity
+from navcore.aiding.gnss.errors import observe_position, start_lasting_errors
+from navcore.aiding.gnss.velocity import observe_velocity
 from navcore.aiding.imu_doubt import adapt_noise
 from navcore.aiding.wheels import observe_wheels, sides_of, sign_of
 from navcore.calibration.drive import Drive

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cython_ext.earth import offset_enu_m
 from cython_ext.motion_log import STEP_S, MotionLog
-from navcore.aiding.gnss_errors import place_of
+from navcore.aiding.gnss.errors import place_of
 from navcore.measurements import GnssFix
 
 SHORTEST_S, LONGEST_S = 0.35, 1.3  # between the values that a step is interpolated from

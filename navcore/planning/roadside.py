@@ -3,7 +3,8 @@
 import math
 from typing import TypeAlias
 
-from navcore.aiding.gnss import WIDE_SIGMA_M, GnssPosition
+from navcore.aiding.gnss.position import GnssPosition
+from navcore.aiding.gnss.rtk_fixes import WIDE_SIGMA_M
 from navcore.aiding.poles import ABEAM_SHARE, IN_VIEW_US, Poles
 from navcore.integrity.bank import Bank
 from navcore.integrity.hypotheses import WRONG_PATTERN, wrong_pole

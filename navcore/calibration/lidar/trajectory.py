@@ -11,7 +11,7 @@ from cython_ext.earth import offset_enu_m
 from cython_ext.state import Index
 from navcore.aiding.aid import GATE, widen_axes
 from navcore.aiding.constraints import SQUAT_SIGMA_RAD_PER_MPS2, observe_constraints
-from navcore.aiding.gnss_errors import observe_position
+from navcore.aiding.gnss.errors import observe_position
 from navcore.aiding.imu_doubt import adapt_noise
 from navcore.calibration.calibrator import Calibration
 from navcore.calibration.quantities import Quantity, vector_at

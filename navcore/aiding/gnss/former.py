@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from navcore.aiding.fix_run import Miss
+from navcore.aiding.gnss.fix_run import Miss
 from navcore.microseconds import NEVER_US, SECOND_US
 
 MOST_FORMERS = 4

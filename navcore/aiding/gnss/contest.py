@@ -8,7 +8,7 @@ from msgspec import Struct
 from cython_ext.filter import Filter
 from cython_ext.update import Observation
 from navcore.aiding.aid import STREAK_BREAK_US
-from navcore.aiding.fix_run import (
+from navcore.aiding.gnss.fix_run import (
     ADOPTED_US,
     FixRun,
     Miss,
@@ -18,7 +18,7 @@ from navcore.aiding.fix_run import (
     level_m,
     size_m,
 )
-from navcore.aiding.former import Former, after_move
+from navcore.aiding.gnss.former import Former, after_move
 from navcore.microseconds import NEVER_US, SECOND_US
 
 MOST_RUNS = 4

@@ -6,7 +6,7 @@ from cython_ext import models
 from cython_ext.filter import Filter
 from cython_ext.update import Observation
 from navcore.aiding.aid import DOUBT_VELOCITY, Aid
-from navcore.aiding.gnss_errors import VERTICAL_FACTOR
+from navcore.aiding.gnss.errors import VERTICAL_FACTOR
 from navcore.integrity.bank import Bank
 from navcore.integrity.hypotheses import RECEIVER, Hypothesis
 from navcore.measurements import Fix, GnssFix, Vector
