@@ -9,8 +9,8 @@ import numpy as np
 from hil.bench.plan import Fault
 from hil.bench.rig import Rig
 from hil.evaluation import Evaluation
-from hil.evaluation.files import Run
 from hil.evaluation.geodesy import to_ecef_m
+from hil.evaluation.run import Run
 from navcore import Solution, Status, Summary
 from navcore.solution import EventKind
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from hil.campaign.outcome import Outcome
 from hil.campaign.timeline import STEP_S, Timeline
 from hil.evaluation.arrays import Floats, Mask, runs
-from hil.evaluation.geodesy import east_north_m, to_ecef_m
+from hil.evaluation.geodesy import along_cross_m, east_north_m, to_ecef_m
 from hil.simulation import Truth
 from navcore import Event, Solution, Status
 from navcore.integrity.limits import Limits
@@ -75,14 +75,12 @@ def _tick_s(solutions: Sequence[Solution]) -> float:
 
 
 def _errors_m(columns: Floats, truth: Truth) -> Floats:
-    """Magnitudes along and across the solution's heading, shape (2, n)."""
     time_s, lat_deg, lon_deg, height_m, heading_deg = columns
     true_ecef_m = to_ecef_m(truth.lat_deg, truth.lon_deg, truth.height_m)
     at_ticks_m = np.array([np.interp(time_s, truth.time_s, axis) for axis in true_ecef_m])
     offset_ecef_m = to_ecef_m(lat_deg, lon_deg, height_m) - at_ticks_m
     east_m, north_m = east_north_m(offset_ecef_m, lat_deg, lon_deg)
-    sin, cos = np.sin(np.radians(heading_deg)), np.cos(np.radians(heading_deg))
-    return np.abs([east_m * sin + north_m * cos, east_m * cos - north_m * sin])
+    return along_cross_m(east_m, north_m, heading_deg)
 
 
 def _worst_m(error_m: Floats) -> float | None:

@@ -7,8 +7,9 @@ import numpy as np
 
 from drivers.errors import InputError
 from hil.evaluation.arrays import Floats, Indices, Mask
-from hil.evaluation.files import Run, Truth
-from hil.evaluation.geodesy import east_north_m, to_ecef_m
+from hil.evaluation.geodesy import along_cross_m, east_north_m, to_ecef_m
+from hil.evaluation.run import Run
+from hil.evaluation.truth import Truth
 
 _SAME_TIME_S = 1e-5  # stamps are written to a microsecond
 
@@ -61,15 +62,14 @@ def compare(run: Run, truth: Truth, tolerance_m: float) -> Comparison:
     offset_ecef_m = solution_ecef_m - to_ecef_m(lat_deg, lon_deg, height_m)
     east_m, north_m = east_north_m(offset_ecef_m, lat_deg, lon_deg)
     turn_deg = (run.heading_deg[after] - run.heading_deg[before] + 180.0) % 360.0 - 180.0
-    heading_rad = np.radians(run.heading_deg[before] + weight * turn_deg)
-    sin, cos = np.sin(heading_rad), np.cos(heading_rad)
+    heading_deg = run.heading_deg[before] + weight * turn_deg
     return Comparison(
         run=run,
         truth=truth,
         tolerance_m=tolerance_m,
         epoch=epoch,
         time_s=time_s,
-        error_m=np.abs([east_m * sin + north_m * cos, east_m * cos - north_m * sin]),
+        error_m=along_cross_m(east_m, north_m, heading_deg),
         vertical_m=height_m - truth.height_m[epoch],
         level_m=np.maximum(run.level_m[:, before], run.level_m[:, after]),
         ok=run.ok[before] & run.ok[after],

@@ -11,7 +11,8 @@ from msgspec import Struct
 from hil.evaluation import outages
 from hil.evaluation.arrays import Floats, Indices, Mask, share
 from hil.evaluation.comparison import Comparison, compare
-from hil.evaluation.files import read_run, read_truth
+from hil.evaluation.run import read_run
+from hil.evaluation.truth import read_truth
 from hil.withholding import Withholding
 from navcore.integrity.limits import Limits
 

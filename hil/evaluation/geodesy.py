@@ -1,21 +1,15 @@
-"""WGS 84 on arrays. Cartesian coordinates have no seam at the date line or the poles."""
+"""Errors in Cartesian coordinates, which have no seam at the date line or the poles."""
 
 import numpy as np
 
 from hil.evaluation.arrays import Floats
-
-_SEMI_MAJOR_M = 6378137.0
-_FLATTENING = 1.0 / 298.257223563
-_ECCENTRICITY_SQUARED = _FLATTENING * (2.0 - _FLATTENING)
+from hil.geodesy import to_ecef
 
 
 def to_ecef_m(lat_deg: Floats, lon_deg: Floats, height_m: Floats) -> Floats:
     """Shape (3, n). An unknown height counts as zero: it hardly changes a horizontal distance."""
-    lat_rad, lon_rad, height_m = np.radians(lat_deg), np.radians(lon_deg), np.nan_to_num(height_m)
-    normal_m = _SEMI_MAJOR_M / np.sqrt(1.0 - _ECCENTRICITY_SQUARED * np.sin(lat_rad) ** 2)
-    from_axis_m = (normal_m + height_m) * np.cos(lat_rad)
-    z_m = (normal_m * (1.0 - _ECCENTRICITY_SQUARED) + height_m) * np.sin(lat_rad)
-    return np.stack([from_axis_m * np.cos(lon_rad), from_axis_m * np.sin(lon_rad), z_m])
+    parts = np.radians(lat_deg), np.radians(lon_deg), np.nan_to_num(height_m)
+    return to_ecef(np.transpose(np.broadcast_arrays(*parts))).T
 
 
 def east_north_m(offset_ecef_m: Floats, lat_deg: Floats, lon_deg: Floats) -> tuple[Floats, Floats]:
@@ -27,3 +21,9 @@ def east_north_m(offset_ecef_m: Floats, lat_deg: Floats, lon_deg: Floats) -> tup
         y_m * np.cos(lon_rad) - x_m * np.sin(lon_rad),
         z_m * np.cos(lat_rad) - outward_m * np.sin(lat_rad),
     )
+
+
+def along_cross_m(east_m: Floats, north_m: Floats, heading_deg: Floats) -> Floats:
+    """Magnitudes along and across the headings, shape (2, n)."""
+    sin, cos = np.sin(np.radians(heading_deg)), np.cos(np.radians(heading_deg))
+    return np.abs([east_m * sin + north_m * cos, east_m * cos - north_m * sin])

@@ -4,7 +4,7 @@ import json
 
 import msgspec
 
-from hil.evaluation.files import Run
+from hil.evaluation.run import Run
 from hil.evaluation.text import counted
 from hil.faults import Fault
 from hil.faults.files import Injection

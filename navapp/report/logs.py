@@ -9,8 +9,7 @@ import numpy as np
 from drivers.formats.escaping import cell_text
 from drivers.formats.results import EVENTS_FILE, INNOVATIONS_FILE
 from drivers.formats.table import read_columns
-from hil.evaluation.arrays import Floats, Mask
-from hil.evaluation.files import as_arrays
+from hil.evaluation.arrays import Floats, Mask, as_arrays
 from navcore.solution import Verdict
 
 _SMALLEST_SIGMA = 1e-100

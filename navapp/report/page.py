@@ -8,8 +8,9 @@ from drivers.formats.results import REPORT_FILE
 from hil.evaluation import TRUTH_TOLERANCE_M, Evaluation
 from hil.evaluation.comparison import Comparison, compare
 from hil.evaluation.figures import summarise
-from hil.evaluation.files import Run, read_run, read_truth
+from hil.evaluation.run import Run, read_run
 from hil.evaluation.text import left_out, tabulate
+from hil.evaluation.truth import read_truth
 from hil.faults.files import read_injection
 from navapp.report.document import document, section
 from navapp.report.injected import injection_notice

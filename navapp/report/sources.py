@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hil.evaluation.files import Run
+from hil.evaluation.run import Run
 from navapp.report.axes import sigma_axis, time_axis
 from navapp.report.chart import Chart
 from navapp.report.logs import Innovations

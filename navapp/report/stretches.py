@@ -9,7 +9,7 @@ import numpy as np
 
 from hil.evaluation import Hazard
 from hil.evaluation.arrays import runs
-from hil.evaluation.files import Run
+from hil.evaluation.run import Run
 from hil.evaluation.text import metres
 from navapp.report.logs import LoggedEvent
 from navcore.solution import EventKind

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hil.evaluation.comparison import Comparison
-from hil.evaluation.files import Run
 from hil.evaluation.outages import in_outage
+from hil.evaluation.run import Run
 from navapp.report.axes import Axis, length_axis, time_axis
 from navapp.report.chart import Chart
 from navapp.report.markup import Html, join, legend

@@ -6,8 +6,8 @@ import numpy as np
 
 from hil.evaluation.arrays import Floats
 from hil.evaluation.comparison import Comparison
-from hil.evaluation.files import Run
 from hil.evaluation.geodesy import east_north_m, to_ecef_m
+from hil.evaluation.run import Run
 from navapp.report.axes import linear_axis
 from navapp.report.chart import Chart
 from navapp.report.markup import Html, join, legend

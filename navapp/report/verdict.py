@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hil.evaluation import Evaluation
-from hil.evaluation.files import Run
+from hil.evaluation.run import Run
 from hil.evaluation.text import counted, metres, percent
 from navapp.report.document import cards
 from navapp.report.markup import Html, join, note, table, tag

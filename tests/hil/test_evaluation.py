@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import InputError
 from hil.evaluation import describe, evaluate, outages
-from hil.evaluation.files import read_run
+from hil.evaluation.run import read_run
 from hil.evaluation.text import percent
 from hil.withholding import Withholding
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from hil.evaluation import TRUTH_TOLERANCE_M
 from hil.evaluation.comparison import compare
-from hil.evaluation.files import read_run, read_truth
+from hil.evaluation.run import read_run
+from hil.evaluation.truth import read_truth
 from hil.faults import GnssRamp, GnssStep, WheelStuck
 from navapp.config import load_config
 from navapp.files import open_files

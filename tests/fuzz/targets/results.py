@@ -11,7 +11,8 @@ from drivers.formats.recording import FORMAT_VERSION, PROFILE, Entry
 from drivers.inputs import Data, News, Overflow, Timeout
 from drivers.inspection import inspect
 from hil.campaign.folder import Journal, read_campaign
-from hil.evaluation.files import read_run, read_truth
+from hil.evaluation.run import read_run
+from hil.evaluation.truth import read_truth
 from hil.faults.files import read_injection
 from navapp.report.logs import read_events, read_innovations
 from tests.drivers.gnss.wire import NOON, gga

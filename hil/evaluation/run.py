@@ -1,7 +1,6 @@
-"""A results folder and a truth file, checked and read into arrays."""
+"""A results folder, checked and read into arrays."""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,23 +10,14 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.formats.drive import POSITION_COLUMNS
-from drivers.formats.oxts.frames import is_oxts
-from drivers.formats.oxts.reader import OxtsGnss
-from drivers.formats.pos.detection import is_pos
-from drivers.formats.pos.reader import PosFile
 from drivers.formats.results import FAULT_FREE_COLUMNS, SOLUTION_FILE, SUMMARY_FILE, read_summary
-from drivers.formats.sensor_file import SensorFile
 from drivers.formats.table import read_columns
-from hil.evaluation.arrays import Floats, Mask, share
+from hil.evaluation.arrays import Floats, Mask, as_arrays, share
 from hil.withholding import Withholding
 from navcore.integrity.limits import Limits
-from navcore.measurements import Fix, GnssFix
 from navcore.solution import Status
 from navcore.summary import Finding, SourceCounts
 
-# A magnitude beyond these is damage, and is read as an empty cell.
-_LARGEST = {"time_s": 1e11, "lat_deg": 90.0, "lon_deg": 360.0, "height_m": 1e7}
-_LARGEST_OTHER = 1e100
 _SHORTEST_HOLE_S = 0.25
 
 
@@ -104,26 +94,6 @@ class Run:
         return share(self.ok.sum(), self.aligned.sum())
 
 
-@dataclass(frozen=True, kw_only=True)
-class Truth:
-    """The usable rows of a truth file, in time order. Only a height may be NaN."""
-
-    path: Path
-    time_s: Floats
-    lat_deg: Floats
-    lon_deg: Floats
-    height_m: Floats
-    rows_dropped: int
-
-
-def as_arrays(columns: Mapping[str, Sequence[float]]) -> dict[str, Floats]:
-    """With NaN for whatever is infinite or absurd, so that no later arithmetic overflows."""
-    arrays = {name: np.array(column, dtype=np.float64) for name, column in columns.items()}
-    for name, array in arrays.items():
-        array[np.abs(array) > _LARGEST.get(name, _LARGEST_OTHER)] = np.nan
-    return arrays
-
-
 def read_run(folder: Path) -> Run:
     summary = _read_run_summary(folder)
     path = folder / SOLUTION_FILE
@@ -167,36 +137,3 @@ def _read_run_summary(folder: Path) -> RunSummary:
         return msgspec.convert(read_summary(folder), RunSummary)
     except (msgspec.ValidationError, UnicodeError) as error:
         raise InputError(f"{folder / SUMMARY_FILE}: {error}. Replay the drive again.") from None
-
-
-def read_truth(path: Path) -> Truth:
-    """Rows without a time or a place are dropped, and so is each repeat of a time."""
-    file = OxtsGnss(path) if is_oxts(path) else PosFile(path) if is_pos(path) else None
-    cuts: list[str] = []
-    columns = as_arrays(
-        _best_fixes(file) if file else read_columns(path, POSITION_COLUMNS, on_cut=cuts.append)[0]
-    )
-    usable = np.flatnonzero(
-        np.isfinite(columns["time_s"] + columns["lat_deg"] + columns["lon_deg"])
-    )
-    if not usable.size:
-        raise InputError(
-            f"{path}: no row has a valid time_s, lat_deg and lon_deg. "
-            "Give GPS seconds and degrees, one epoch a row."
-        )
-    kept = usable[np.unique(columns["time_s"][usable], return_index=True)[1]]
-    unread = file.dropped.total() if file else len(cuts)
-    return Truth(
-        path=path,
-        rows_dropped=columns["time_s"].size - kept.size + unread,
-        **{name: column[kept] for name, column in columns.items()},
-    )
-
-
-def _best_fixes(file: SensorFile) -> dict[str, list[float]]:
-    """Beside RTK fixes, floats are no truth. They are counted as dropped."""
-    fixes = [fix for fix in file if isinstance(fix, GnssFix)]
-    best = max({fix.fix for fix in fixes}, key=list(Fix).index)
-    kept = [fix for fix in fixes if fix.fix is best]
-    file.dropped["worse"] = len(fixes) - len(kept)
-    return {name: [getattr(fix, name) for fix in kept] for name in POSITION_COLUMNS}
