@@ -36,9 +36,9 @@ def export_command(
 
     DIR is a results folder. For TUM it may also be a truth file, a gnss.csv, a .pos or OXTS.
     """
-    from navapp.export.track import Track
-    from navapp.export.tum import origin_text
-    from navapp.export.writing import export
+    from drivers.export.track import Track
+    from drivers.export.tum import origin_text
+    from drivers.export.writing import export
 
     if not (form := form or _BY_SUFFIX.get(out.suffix.lower())):
         raise InputError(f"{out}: its suffix names no format. Give --format {'|'.join(FORMATS)}.")

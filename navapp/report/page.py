@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from drivers.errors import InputError
+from drivers.formats.events import LoggedEvent, read_events
 from drivers.formats.results import REPORT_FILE
 from hil.evaluation import TRUTH_TOLERANCE_M, Evaluation
 from hil.evaluation.comparison import Comparison, compare
@@ -14,7 +15,7 @@ from hil.evaluation.truth import read_truth
 from hil.faults.files import read_injection
 from navapp.report.document import document, section
 from navapp.report.injected import injection_notice
-from navapp.report.logs import LoggedEvent, read_events, read_innovations
+from navapp.report.innovations import read_innovations
 from navapp.report.markup import Html, join, note, table
 from navapp.report.sources import innovation_charts, source_table
 from navapp.report.stanford import stanford

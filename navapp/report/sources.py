@@ -7,7 +7,7 @@ import numpy as np
 from hil.evaluation.run import Run
 from navapp.report.axes import sigma_axis, time_axis
 from navapp.report.chart import Chart
-from navapp.report.logs import Innovations
+from navapp.report.innovations import Innovations
 from navapp.report.markup import Html, join, legend, note, table, tag
 from navcore.summary import SourceCounts
 

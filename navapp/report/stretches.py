@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
+from drivers.formats.events import LoggedEvent
 from hil.evaluation import Hazard
 from hil.evaluation.arrays import runs
 from hil.evaluation.run import Run
 from hil.evaluation.text import metres
-from navapp.report.logs import LoggedEvent
 from navcore.solution import EventKind
 
 LISTED = 6  # in the list at the top, and numbered on the charts

@@ -17,7 +17,13 @@ import atheris
 from tests.fuzz import kernels
 
 MOST_CPU_S = 10.0  # for one input, which the instruments slow down many times
-WATCHED = ["drivers", "hil.evaluation", "navapp.config", "navapp.files", "navapp.report.logs"]
+WATCHED = [
+    "drivers",
+    "hil.evaluation",
+    "navapp.config",
+    "navapp.files",
+    "navapp.report.innovations",
+]
 
 _NUMBER = re.compile(rb"-?\d+(?:\.\d*)?(?:[eED][-+]?\d+)?")
 _WORDS = "0 -1 0.0 nan inf -inf 1e999 1.7e308 -1e308 1e200 1e39 1e18 1e-320 ² ٣ 1_0 null true [] {}"

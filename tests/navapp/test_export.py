@@ -13,9 +13,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
+from drivers.export import shapes
 from drivers.formats.escaping import csv_line
 from drivers.formats.results import SOLUTION_COLUMNS
-from navapp.export import shapes
 
 START_S = 2300 * 604800  # 2024-02-04 00:00:00 GPS time
 HOME = -33.5, -70.25, 500.0

@@ -7,8 +7,8 @@ import shutil
 
 from msgspec.structs import replace
 
+from drivers.formats.events import read_events
 from drivers.formats.results import ResultsWriter
-from navapp.report.logs import read_events
 from navcore.solution import Event, EventKind, Solution
 from tests.navapp.campaign.conftest import BRIEF
 

@@ -7,6 +7,7 @@ import msgspec
 from mcap.writer import CompressionType, Writer
 
 from drivers.can.frames import pack
+from drivers.formats.events import read_events
 from drivers.formats.recording import FORMAT_VERSION, PROFILE, Entry
 from drivers.inputs import Data, News, Overflow, Timeout
 from drivers.inspection import inspect
@@ -14,7 +15,7 @@ from hil.campaign.folder import Journal, read_campaign
 from hil.evaluation.run import read_run
 from hil.evaluation.truth import read_truth
 from hil.faults.files import read_injection
-from navapp.report.logs import read_events, read_innovations
+from navapp.report.innovations import read_innovations
 from tests.drivers.gnss.wire import NOON, gga
 from tests.drivers.stim300.wire import normal
 from tests.fuzz.harness import Member, joined, parts, sample, saved

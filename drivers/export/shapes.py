@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from drivers.export.track import Point, Track, wrapped
+from drivers.formats.events import LoggedEvent, read_events
 from drivers.formats.results import EVENTS_FILE
-from navapp.export.track import Point, Track, wrapped
-from navapp.report.logs import LoggedEvent, read_events
 from navcore.measurements import MAX_TIME_S
 from navcore.solution import Status
 

@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterable
 from typing import TextIO
 
-from navapp.export.shapes import COLOURS, WIDTHS, Pin, Stretch
-from navapp.export.track import MARK, Point, utc_text
+from drivers.export.shapes import COLOURS, WIDTHS, Pin, Stretch
+from drivers.export.track import MARK, Point, utc_text
 
 
 def write_geojson(file: TextIO, shapes: Iterable[Stretch | Pin]) -> None:

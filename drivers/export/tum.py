@@ -7,8 +7,8 @@ from typing import TextIO
 
 from cython_ext.sky import Site
 from cython_ext.tuples import Vector
+from drivers.export.track import MARK, Point, are_known
 from drivers.formats.scans.poses import pose_line
-from navapp.export.track import MARK, Point, are_known
 from navcore.rotations import applied, from_angles, product, rot_ecef_enu, transposed
 
 _UNTURNED = from_angles(0.0, 0.0, 0.0)

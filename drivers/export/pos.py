@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import TextIO
 
+from drivers.export.track import MARK, Point, are_known
 from drivers.gps_time import GPS_EPOCH_UNIX_S
-from navapp.export.track import MARK, Point, are_known
 from navcore.solution import Status
 
 _Q_FIX, _Q_SINGLE = 1, 5  # RTKPLOT shows them green and red

@@ -6,13 +6,13 @@ from msgspec import Struct
 
 from cython_ext.tuples import Vector
 from drivers.errors import InputError
+from drivers.export.geojson import write_geojson
+from drivers.export.kml import write_kml
+from drivers.export.pos import write_pos
+from drivers.export.shapes import shapes
+from drivers.export.track import MARK, Track
+from drivers.export.tum import write_tum
 from drivers.formats.staging import staged_file
-from navapp.export.geojson import write_geojson
-from navapp.export.kml import write_kml
-from navapp.export.pos import write_pos
-from navapp.export.shapes import shapes
-from navapp.export.track import MARK, Track
-from navapp.export.tum import write_tum
 
 _MARKED_BYTES = 100
 

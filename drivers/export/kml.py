@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import TextIO
 
+from drivers.export.shapes import COLOURS, WIDTHS, Pin, Stretch
+from drivers.export.track import MARK, Point, utc_text
 from drivers.formats.escaping import markup_text
-from navapp.export.shapes import COLOURS, WIDTHS, Pin, Stretch
-from navapp.export.track import MARK, Point, utc_text
 from navcore.solution import Status
 
 _ON_THE_GROUND = "<altitudeMode>clampToGround</altitudeMode>"

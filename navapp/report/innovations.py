@@ -1,25 +1,16 @@
-"""events.csv and innovations.csv, which only the report reads."""
+"""innovations.csv, which only the report reads."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from drivers.formats.escaping import cell_text
-from drivers.formats.results import EVENTS_FILE, INNOVATIONS_FILE
+from drivers.formats.results import INNOVATIONS_FILE
 from drivers.formats.table import read_columns
 from hil.evaluation.arrays import Floats, Mask, as_arrays
 from navcore.solution import Verdict
 
 _SMALLEST_SIGMA = 1e-100
-
-
-class LoggedEvent(NamedTuple):
-    time_s: float
-    event: str  # plain text, so that a kind from a later version still shows
-    source: str
-    cause: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,15 +25,6 @@ class Innovations:
     @property
     def used(self) -> Mask:
         return ~(self.rejected | self.forced)
-
-
-def read_events(folder: Path) -> list[LoggedEvent]:
-    """In time order."""
-    numbers, words = read_columns(folder / EVENTS_FILE, ("time_s",), ("event", "source", "cause"))
-    times_s = as_arrays(numbers)["time_s"].tolist()
-    texts = (map(cell_text, column) for column in words.values())
-    events = map(LoggedEvent._make, zip(times_s, *texts, strict=True))
-    return sorted((e for e in events if np.isfinite(e.time_s)), key=lambda event: event.time_s)
 
 
 def read_innovations(folder: Path) -> dict[str, Innovations]:
