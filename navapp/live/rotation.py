@@ -15,7 +15,7 @@ from drivers.formats.parts import Part, part_name
 from drivers.formats.recording import Entry, RecordingWriter
 from drivers.formats.results import RECORDING_FILE
 from drivers.inputs import Data, Input
-from navapp.live.quota import trim
+from navapp.live.quota import RESULTS_SHARE, trim_recordings
 from navapp.live.setup import Setup
 
 ENTRY_BYTES = 400  # beside its data
@@ -103,7 +103,8 @@ class RotatingWriter:
     def _keep_quota(self, full_bytes: int = 0) -> None:
         """With room for the part that is to come."""
         if self._quota_mb:
-            trim(self._folder, 1e6 * self._quota_mb - self._part_bytes - full_bytes)
+            quota_bytes = 1e6 * (1.0 - RESULTS_SHARE) * self._quota_mb
+            trim_recordings(self._folder, quota_bytes - self._part_bytes - full_bytes)
 
     def _mind_the_imu(self, part: Part, item: Input) -> None:
         if isinstance(item, Data) and item.source == "imu":

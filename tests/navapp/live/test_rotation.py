@@ -16,9 +16,9 @@ from drivers.formats.results import RECORDING_FILE, RESOLVED_CONFIG_FILE, Result
 from drivers.inputs import Data
 from navapp.config import RecordingConfig, config_text
 from navapp.live.backdating import Backdater
+from navapp.live.folder import make_room
 from navapp.live.quota import recordings_in
 from navapp.live.rotation import RotatingWriter
-from navapp.live.storage import make_room
 from tests.navapp.live import runs
 from tests.support.drives import START_S
 
@@ -102,7 +102,7 @@ def test_other_tools_read_each_part(live):
 def test_the_quota_holds_at_all_times_and_the_newest_is_kept(tmp_path):
     sizes = []
     record(tmp_path, noise(1000), lambda: sizes.append(held_bytes(tmp_path)), quota_mb=0.3)
-    assert 240_000 < max(*sizes, held_bytes(tmp_path)) <= 300_000
+    assert 210_000 < max(*sizes, held_bytes(tmp_path)) <= 270_000  # the rest is for results
     assert max(recordings_in(tmp_path).values()) <= 30_000
     numbers, [fault] = read(tmp_path / RECORDING_FILE)
     assert numbers == list(range(numbers[0], 1000))
@@ -119,9 +119,9 @@ def test_without_a_quota_nothing_is_removed_and_without_a_full_part_nothing_rota
 
 def test_earlier_runs_go_oldest_first_even_past_nine_and_after_one_was_taken_away(tmp_path):
     for run in range(12):
-        record(tmp_path, noise(40), quota_mb=0.3, part_mb=0.1)
+        record(tmp_path, noise(40), quota_mb=0.33, part_mb=0.1)
         if run == 5:
-            shutil.rmtree(tmp_path / "earlier-1")
+            shutil.rmtree(tmp_path / "earlier-3")
     kept = [f"earlier-{n}" for n in range(8, 12)] + [tmp_path.name]
     assert [path.parent.name for path in recordings_in(tmp_path)] == kept
 
