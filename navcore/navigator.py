@@ -33,6 +33,7 @@ from navcore.settings import GridSettings, Settings
 from navcore.solution import AidRecord, Solution, Status
 from navcore.summary import Summary
 from navcore.tally import Tally
+from navcore.warm.calibration import Calibration, WarmStart
 
 if TYPE_CHECKING:
     from navcore.gnss.buildings import Buildings
@@ -51,7 +52,8 @@ class Navigator:
     change that. Scans need a `pole_map` or a `grid_map`, or they are skipped. With `gnss.raw`
     the receiver's fixes are, and without it its observations. `buildings` need `gnss.raw`: the
     satellites that they block or reflect are left out. `imu_axes` is how the samples were turned to
-    forward-left-up, so that a diagnosis can name the sensor's own axes.
+    forward-left-up, so that a diagnosis can name the sensor's own axes. With `warm_start` it
+    learns a `calibration`, and uses a saved one as far as this drive confirms it.
     """
 
     def __init__(
@@ -63,6 +65,7 @@ class Navigator:
         grid_map: GridMap | None = None,
         buildings: "Buildings | None" = None,
         imu_axes: str = "FLU",
+        warm_start: WarmStart | None = None,
     ) -> None:
         settings = settings or Settings()
         settings.check()
@@ -91,6 +94,11 @@ class Navigator:
         self._front = (raw := settings.gnss.raw) and Front(settings, raw, buildings)
         if self._front and self._front.shadows:
             self._tally.dropped[SHADOWED] = self._front.shadows.left_out
+        self._keeper = None
+        if warm_start:
+            from navcore.warm.keeper import Keeper  # not worth its import time to a cold start
+
+            self._keeper = Keeper(warm_start, settings, imu_axes, self._publisher.notices)
         self._scheduler = self._new_scheduler(NEVER_US)
 
     def feed(self, measurement: Measurement) -> list[Solution]:
@@ -122,6 +130,10 @@ class Navigator:
             else:
                 self.count_dropped(measurement.source, "invalid")
         return solutions + self._tick_through(time_us)
+
+    def catch_up(self) -> None:
+        """Fuse late measurements now, so that the next tick is quick. It changes no result."""
+        self._scheduler.catch_up()
 
     def restart(self, time_s: float) -> None:
         """Align again after a step in time. The ticks before this time are never given."""
@@ -174,6 +186,10 @@ class Navigator:
             imu_gaps=self._imu.gaps,
             diagnosis=tuple(self._examiner.bulletin.findings),
         )
+
+    def calibration(self) -> Calibration | None:
+        """The latest that is worth saving for a `warm_start`. Any thread may ask."""
+        return self._keeper.learnt if self._keeper else None
 
     def count_dropped(self, source: str, cause: str, count: int = 1) -> None:
         """Add to the summary measurements that never reached the filter, such as a driver's."""
@@ -303,12 +319,16 @@ class Navigator:
             track.ekf.advance(self._imu, until_us - until_us % self._tick_us)
         if tick_us >= self._examiner.due_us:
             self._examiner.review(tick_us)
+        if self._keeper and tick_us >= self._keeper.due_us:
+            self._keeper.review(scheduler.estimator, tick_us, bool(self._examiner.bulletin.alarm))
         return self._publisher.publish(scheduler.estimator, tick_us)
 
     def _new_scheduler(self, start_us: int, map_error_m: float = 0.0) -> Scheduler:
         estimator = Estimator(
             settings=self._settings, imu=self._imu, pole_map=self._pole_map, map_error_m=map_error_m
         )
+        if self._keeper and start_us > NEVER_US:
+            estimator.trials = self._keeper.trials(start_us + self._history_us)
         estimator.realign("aligning after a step in time")
         step_us = period_us(self._settings.rates.constraints_hz)
         return Scheduler(estimator, start_us, step_us, self._settle)

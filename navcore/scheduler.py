@@ -31,6 +31,7 @@ class Scheduler:
         step_us: int,
         settle: Callable[[list[AidRecord]], None],
     ) -> None:
+        self._reached_us = start_us
         self.final_us = start_us  # nothing earlier may be inserted
         self._step_us = step_us
         self._settle = settle
@@ -78,7 +79,12 @@ class Scheduler:
             else:
                 break
         if until_us > self._done_us:
-            self._done_us = until_us
+            self._done_us = self._reached_us = until_us
+
+    def catch_up(self) -> None:
+        """Repeat now what a late measurement has undone, or else the next run will."""
+        if self._done_us < self._reached_us:
+            self.run(self._reached_us)
 
     def _step(self) -> None:
         time_us = self._next_step_us

@@ -1,7 +1,13 @@
-"""Ray casting off the bench's own thread, where it would hold up the IMU."""
+"""Ray casting in a process of its own. On a thread it would hold up the emulated IMU."""
 
+import mmap
+import multiprocessing
+import signal
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+import numpy as np
 
 from hil.os1 import Returns
 
@@ -9,22 +15,45 @@ SAME_TURN_S = 1e-5
 
 
 class Lookahead:
-    """While a turn is being sent, it casts the next."""
+    """While a turn is being sent, it casts the next.
 
-    def __init__(self, cast: Callable[[float], Returns], turn_s: float) -> None:
-        self._cast, self._turn_s = cast, turn_s
-        self._thread = ThreadPoolExecutor(1, "ray caster")
-        self._next: tuple[float, Future[Returns]] | None = None
+    It forks, so make it before any port is opened: a copy would keep an unplugged one alive.
+    """
 
-    def prepare(self, start_s: float) -> None:
-        self._next = start_s, self._thread.submit(self._cast, start_s)
+    def __init__(self, cast: Callable[[float], Returns], first_s: float, turn_s: float) -> None:
+        self._cast, self._turn_s, self._next_s = cast, turn_s, first_s
+        self._shared = Returns._make(map(_shared_like, cast(first_s)))
+        self._pipe, far_end = multiprocessing.Pipe()
+        context = multiprocessing.get_context("fork")
+        self._process = context.Process(target=self._serve, args=(far_end,), daemon=True)
+        self._process.start()
+        far_end.close()
+        self._pipe.send(first_s)
 
     def returns(self, start_s: float) -> Returns:
         """A turn that was not foreseen, as after a loss of power, is cast at once."""
-        foreseen = self._next and abs(self._next[0] - start_s) < SAME_TURN_S
-        found = self._next[1].result() if self._next and foreseen else self._cast(start_s)
-        self.prepare(start_s + self._turn_s)
+        self._pipe.recv()
+        is_foreseen = abs(self._next_s - start_s) < SAME_TURN_S
+        found = Returns._make(map(np.copy, self._shared)) if is_foreseen else self._cast(start_s)
+        self._next_s = start_s + self._turn_s
+        self._pipe.send(self._next_s)
         return found
 
     def close(self) -> None:
-        self._thread.shutdown(cancel_futures=True)
+        self._pipe.close()
+        self._process.join()
+
+    def _serve(self, pipe: Connection) -> None:
+        """Until the bench closes its end, or dies."""
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        self._pipe.close()
+        with suppress(EOFError, ConnectionError):
+            while True:
+                for shared, found in zip(self._shared, self._cast(pipe.recv()), strict=True):
+                    shared[...] = found
+                pipe.send(None)
+
+
+def _shared_like(array: np.ndarray) -> np.ndarray:
+    return np.ndarray(array.shape, array.dtype, mmap.mmap(-1, array.nbytes))

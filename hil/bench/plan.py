@@ -50,6 +50,7 @@ class Plan(Section, frozen=True, kw_only=True):
     gnss_protocol: Literal["ubx", "nmea"] = "ubx"
     corrections: bool = True
     lidar: bool = True
+    realtime: bool = True  # for the emulators and the navigator, as far as the host permits it
     missed_deadlines_pct: Annotated[float, Meta(ge=0.0, le=100.0)] = 1.0  # that still passes
     faults: Annotated[tuple[Fault, ...], Meta(max_length=1000)] = ()
     box: Box | None = None

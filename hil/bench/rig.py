@@ -63,6 +63,7 @@ class Rig:
     def __enter__(self) -> Self:
         box = self.plan.box
         with ExitStack() as self._stack:
+            ahead = self._cast_ahead()
             self._links = Path(self._stack.enter_context(TemporaryDirectory(prefix="navcore-")))
             listener = Listener(box.listen_address, box.listen_port) if box else Listener()
             self.listener = self._stack.enter_context(closing(listener))
@@ -72,7 +73,7 @@ class Rig:
             if self._readings.speeds and (box is None or box.can):
                 self._add_bus()
             if self.plan.lidar:
-                self._add_lidar()
+                self._add_lidar(ahead)
             self._stack = self._stack.pop_all()
         return self
 
@@ -155,19 +156,20 @@ class Rig:
         table = msgspec.to_builtins(settings) | {"dbc": dbc, "interface": interface}
         self.tables["wheels"]["can"] = table
 
-    def _add_lidar(self) -> None:
+    def _cast_ahead(self) -> Lookahead | None:
+        if not (self.plan.lidar and (street := self._readings.lidar)):
+            return None
+        turn_s = street.sweep_s / (1 - 1e-6 * self.plan.drift_ppm)
+        return self._stack.enter_context(closing(Lookahead(street.returns, self.start_s, turn_s)))
+
+    def _add_lidar(self, ahead: Lookahead | None) -> None:
         box = self.plan.box
         host, port = (box.lidar_host, box.lidar_port) if box else ("127.0.0.1", _free_udp_port())
         drift_ppm, street = -self.plan.drift_ppm, self._readings.lidar
         build = partial(
             OusterEmulator, self.start_s, self.end_s, drift_ppm=drift_ppm, udp_port_lidar=port
         )
-        if street:
-            ahead = Lookahead(street.returns, street.sweep_s / (1 + 1e-6 * drift_ppm))
-            self._stack.enter_context(closing(ahead)).prepare(self.start_s)
-            emulator = build(mode=street.mode, ranges=ahead.returns)
-        else:
-            emulator = build()
+        emulator = build(mode=street.mode, ranges=ahead.returns) if street and ahead else build()
         self._wire("lidar", emulator, Datagrams(host, port))
         metadata = self._save("lidar.json", emulator.metadata_json)
         self.tables["lidar"] = {"metadata": metadata, "address": host}

@@ -24,7 +24,8 @@ from navapp.terminal import describe_run, describe_timing
 from navcore import Summary
 
 if TYPE_CHECKING:
-    from navapp.bench import Bench, Verdict
+    from navapp.bench.definition import Bench
+    from navapp.bench.run import Verdict
 
 FAILED_VERDICT = 1
 DEMO_SCENARIO = "downtown"
@@ -107,7 +108,7 @@ def _bench(
 ) -> "Bench":
     from hil.bench.plan import Plan
     from hil.simulation import BUILT_IN, load_scenario, simulate
-    from navapp.bench import Bench
+    from navapp.bench.definition import Bench
 
     path, faults, loaded = Path(scenario), faults_in(fault_file), None
     if scenario not in BUILT_IN and (path.is_dir() or path.name == DRIVE_FILE):
@@ -133,7 +134,7 @@ def _bench(
 
 
 def _run_bench(bench: "Bench", out: Path) -> "Verdict":
-    from navapp.bench import run_bench
+    from navapp.bench.run import run_bench
 
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # to end the navigator too
     try:

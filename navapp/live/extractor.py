@@ -16,6 +16,7 @@ from navcore.lidar.prediction import Outlook, Prediction
 from navcore.measurements import GridMatch
 
 MOST_WAITING = 2
+LONGEST_WAIT_S = 0.015  # for a tick that is near. The loop takes in scans just before one
 CLOSING_S = 0.5
 
 
@@ -52,6 +53,7 @@ class Extractor:
     def __init__(self, searcher: Searcher, inbox: Inbox) -> None:
         self._searcher, self._inbox = searcher, inbox
         self._jobs: SimpleQueue[Job | None] = SimpleQueue()
+        self._has_ticked = threading.Event()
         self._thread = threading.Thread(target=self._run, name="extraction", daemon=True)
 
     def __enter__(self) -> Self:
@@ -73,10 +75,16 @@ class Extractor:
             with suppress(Empty):
                 self._jobs.get_nowait()
                 self._report(dropped="overload", why="scans come faster than they are searched")
+        self._has_ticked.clear()
         self._jobs.put(Job(scan, prediction, outlook))
+
+    def nudge(self) -> None:
+        """Call it just after a tick, so that the search is over before the next."""
+        self._has_ticked.set()
 
     def _run(self) -> None:
         while job := self._jobs.get():
+            self._has_ticked.wait(LONGEST_WAIT_S)
             try:
                 self._report(*self._searcher.search(job))
                 self._searcher.prepare()

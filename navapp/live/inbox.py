@@ -37,6 +37,10 @@ class Inbox:
         """The host's crystal alone: NTP neither steps nor slews this clock."""
         return time.clock_gettime(time.CLOCK_MONOTONIC_RAW) - self._start_s
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._queue
+
     def put(self, source: str, parts: list[bytes]) -> None:
         """Never waits."""
         host_s, size = self.now_s(), sum(map(len, parts))

@@ -1,11 +1,8 @@
 """`navcore run`: the only code that reads the host's clock and decides by it."""
 
-import gc
 import os
-import sys
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -18,7 +15,9 @@ from drivers.outputs.nmea_sender import NmeaSender
 from drivers.outputs.udp import UdpSender
 from navapp.config import RealtimeConfig
 from navapp.live.devices import Devices
+from navapp.live.folder import make_room
 from navapp.live.inbox import Inbox
+from navapp.live.interpreter import Interpreter
 from navapp.live.notifier import Notifier
 from navapp.live.pipeline import Pipeline
 from navapp.live.realtime import Realtime
@@ -26,7 +25,7 @@ from navapp.live.setup import Setup
 from navapp.live.signals import StopRequest
 from navapp.live.status import Console
 from navapp.live.stopwatch import Stopwatch
-from navapp.live.storage import LiveResults, Recorder, account_of, make_room
+from navapp.live.storage import LiveResults, Recorder, account_of
 from navapp.live.turn import next_inputs
 from navapp.live.worker import Worker
 from navcore import Solution, Summary
@@ -34,7 +33,6 @@ from navcore import Solution, Summary
 if TYPE_CHECKING:
     from navapp.live.extractor import Extractor
 
-SWITCH_INTERVAL_S = 0.0005  # the longest that another thread keeps the loop from the interpreter
 VALIDITY_MARGIN_S = 0.025
 
 
@@ -66,6 +64,7 @@ class Loop:
         self._workers: list[Worker[Any]] = [self._console, self._results]
         self._workers += [self._recorder] if self._recorder else []
         self._senders: dict[str, Sender] = {}
+        self._interpreter = Interpreter()
 
     def run(self, seconds: float, stop: StopRequest) -> Ended:
         config = self._setup.config
@@ -79,7 +78,7 @@ class Loop:
                 stack.enter_context(self._extractor)
             if address := os.environ.get("NOTIFY_SOCKET"):  # last, so that it is closed first
                 self._senders["systemd"] = stack.enter_context(closing(Notifier(address)))
-            stack.enter_context(_tuned_interpreter())
+            stack.enter_context(self._interpreter)
             self._inbox.start()
             self._stopwatch = Stopwatch()
             with self._devices, realtime.urgent(self._devices.imu.thread):
@@ -96,7 +95,7 @@ class Loop:
         pipeline, ticker = self._pipeline, self._pipeline.ticker
         if self._recorder:
             self._recorder.record(item, pipeline.ticks)
-        for solution in pipeline.take(item):
+        for solution in (solutions := pipeline.take(item)):
             age_s = ticker.age_s(solution, self._inbox.now_s())
             for sender in self._senders.values():
                 sender.send(solution, time.monotonic() - age_s)
@@ -105,8 +104,18 @@ class Loop:
                 self._stopwatch.note_latency(self._inbox.now_s() - item.host_s + ticker.backlog_s)
             self._results.put(solution)
             self._console.put(solution)
-            for worker in self._workers:
-                worker.nudge()
+        if solutions:
+            self._start_chores()
+        elif self._inbox.is_empty:
+            ticker.navigator.catch_up()
+
+    def _start_chores(self) -> None:
+        """Whatever could hold up a tick begins just after one."""
+        self._interpreter.nudge()
+        if self._extractor:
+            self._extractor.nudge()
+        for worker in self._workers:
+            worker.nudge()
 
     def _open_outputs(self, stack: ExitStack) -> None:
         config = self._setup.config
@@ -139,17 +148,3 @@ def _extractor_for(setup: Setup, inbox: Inbox) -> "Extractor | None":
     from navapp.live.extractor import Extractor, Searcher  # they need NumPy
 
     return Extractor(Searcher(lidar.extraction, setup.config.grid_map()), inbox)
-
-
-@contextmanager
-def _tuned_interpreter() -> Iterator[None]:
-    """A full collection over all that start-up made would take several milliseconds."""
-    interval_s = sys.getswitchinterval()
-    sys.setswitchinterval(SWITCH_INTERVAL_S)
-    gc.collect()
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()
-        sys.setswitchinterval(interval_s)

@@ -108,6 +108,13 @@ class Realtime:
         self.refusals.append(Refusal(key, what, remedy))
 
 
+def permitted(priority: int) -> RealtimeConfig:
+    """That priority and locked memory, less what the host would refuse."""
+    with Realtime(RealtimeConfig(priority=priority)) as realtime, realtime.urgent():
+        granted = None if realtime.refusals else priority
+    return RealtimeConfig(priority=granted, lock_memory=may_lock_memory())
+
+
 def may_lock_memory() -> bool:
     """Only without a limit: under one, locking may succeed and a later allocation fail."""
     if resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] == resource.RLIM_INFINITY:

@@ -23,7 +23,7 @@ from hil.emulators.stim300 import Stim300Emulator
 from hil.faults import FalseStandstill, GnssStep, ImuFrozen, inject
 from hil.faults.files import load_faults
 from hil.simulation import load_scenario, simulate, write_drive
-from navapp.bench import Bench, readings_of, upsets_of
+from navapp.bench.definition import Bench, readings_of, upsets_of
 from navapp.config import load_config
 from tests.hil.emulators.test_can import near, play
 

@@ -1,14 +1,20 @@
-import threading
+import multiprocessing
+import os
 from contextlib import closing
 
+import numpy as np
+
 from hil.bench.lookahead import Lookahead
+from hil.os1 import Returns
 
 
-def test_foreseen_turns_are_cast_on_another_thread_and_a_surprise_at_once():
+def test_foreseen_turns_are_cast_in_another_process_and_a_surprise_at_once():
+    bench = os.getpid()
+
     def cast(start_s):
-        return round(start_s, 3), threading.current_thread() is threading.main_thread()
+        return Returns(np.uint32([round(1000 * start_s)]), np.uint8([os.getpid() == bench]))
 
-    with closing(Lookahead(cast, 0.1)) as ahead:
-        ahead.prepare(5.0)
+    with closing(Lookahead(cast, 5.0, 0.1)) as ahead:
         turns = [ahead.returns(start_s) for start_s in (5.0, 5.100001, 7.03, 7.13)]
-    assert turns == [(5.0, False), (5.1, False), (7.03, True), (7.13, False)]
+    assert np.squeeze(turns).tolist() == [[5000, False], [5100, False], [7030, True], [7130, False]]
+    assert not multiprocessing.active_children()
