@@ -12,7 +12,7 @@ from drivers.errors import InputError
 from drivers.formats.chunks import Chunks
 from drivers.formats.packing import CORRUPT, peek
 from drivers.formats.pcap import Datagram, PcapReader, looks_like_pcap
-from drivers.formats.text import read_text
+from drivers.formats.text import damaged_gzip, read_text
 from drivers.ouster.assembler import IMU, LIDAR, ScanAssembler, is_imu_packet
 from drivers.ouster.metadata import Metadata, parse_metadata
 from drivers.ouster.scan import Scan
@@ -61,15 +61,9 @@ class CaptureFile:
         capture = _Capture(chunks)
         yield from capture.assemble(assembler)
         if chunks.fault == CORRUPT:
-            raise InputError(f"{self.path}: {CORRUPT}. Name an intact copy.")
+            raise damaged_gzip(self.path, CORRUPT)
         yield from map(Notice, filter(None, (chunks.fault, *capture.notices())))
         dropped += assembler.dropped + Counter(lost_columns=assembler.lost_columns)
-
-
-def read_scans(chunks: Iterable[bytes], metadata: Metadata) -> Iterator[Scan]:
-    """Incomplete scans come too."""
-    items = _Capture(chunks).assemble(ScanAssembler(metadata))
-    return (item for item in items if isinstance(item, Scan))
 
 
 def survey(chunks: Iterable[bytes], metadata: Metadata | None) -> Survey:

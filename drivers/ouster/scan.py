@@ -10,16 +10,6 @@ from drivers.ouster.metadata import Metadata
 from navcore.measurements import LidarScan
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Points:
-    """The pixels that have a return, column by column."""
-
-    start_s: float  # of the scan's first valid column, on the sensor's clock
-    xyz_sensor_m: NDArray[np.float32]  # [point, 3]: forward, left, up
-    offset_s: NDArray[np.float32]  # each point's time after `start_s`
-    intensity: NDArray[np.uint8]  # the sensor's reflectivity
-
-
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class Scan:
     """Pixels are staggered, as they were measured. Those of a column that is not valid are zero."""
@@ -68,23 +58,15 @@ class Scan:
         first_ns, last_ns = self._span_ns()
         return first_ns / 1e9, last_ns / 1e9
 
-    def points(self, echo: int = 0) -> Points:
-        """`echo` is 1 for the second return of the dual profile."""
-        start_ns, _ = self._span_ns()
-        return Points(start_ns / 1e9, *self._project(echo, start_ns))
-
     def on_gps_time(self, offset_s: float) -> LidarScan:
         """The first returns, at the last valid column's time. `offset_s` is added to its stamp."""
         _, end_ns = self._span_ns()
-        xyz_m, before_end_s, intensity = self._project(0, end_ns)
+        offsets_s = (self.stamps_ns - np.uint64(end_ns)).view(np.int64).astype(np.float32) / 1e9
+        xyz_m, before_end_s, intensity = project(
+            self.range_mm[0], self.reflectivity[0], offsets_s, *self.metadata.rays
+        )
         return LidarScan(end_ns / 1e9 + offset_s, xyz_m, intensity, before_end_s)
 
     def _span_ns(self) -> tuple[int, int]:
         first, last = self.is_valid.argmax(), -1 - self.is_valid[::-1].argmax()
         return int(self.stamps_ns[first]), int(self.stamps_ns[last])
-
-    def _project(
-        self, echo: int, zero_ns: int
-    ) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.uint8]]:
-        offsets_s = (self.stamps_ns - np.uint64(zero_ns)).view(np.int64).astype(np.float32) / 1e9
-        return project(self.range_mm[echo], self.reflectivity[echo], offsets_s, *self.metadata.rays)

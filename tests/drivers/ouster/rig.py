@@ -3,6 +3,7 @@
 import json
 import math
 import struct
+from dataclasses import replace
 
 import numpy as np
 from ouster.sdk import core
@@ -94,11 +95,12 @@ def assert_same_as_sdk(scan, metadata_json, packets):
         assert np.array_equal(scan.reflectivity[echo], reflectivity)
         if "SIGNAL" in theirs.fields:
             assert np.array_equal(scan.signal[echo], theirs.field("SIGNAL" + suffix).T)
-        points, is_hit = scan.points(echo), range_mm > 0
+        only = replace(scan, range_mm=scan.range_mm[echo:], reflectivity=scan.reflectivity[echo:])
+        points, is_hit = only.on_gps_time(0.0), range_mm > 0
         xyz_m = core.XYZLut(info)(range_mm.T).swapaxes(0, 1)
         # Single precision rounds a range of 1 km by 0.06 mm, a few times over.
-        np.testing.assert_allclose(points.xyz_sensor_m, xyz_m[is_hit], rtol=0, atol=3e-4)
+        np.testing.assert_allclose(points.xyz_m, xyz_m[is_hit], rtol=0, atol=3e-4)
         assert np.array_equal(points.intensity, reflectivity[is_hit])
-        time_s = points.start_s + points.offset_s.astype(np.float64)
+        time_s = points.time_s + points.offset_s.astype(np.float64)
         expected_s = theirs.timestamp[is_hit.nonzero()[0]] / 1e9
         np.testing.assert_allclose(time_s, expected_s, rtol=0, atol=1e-7)

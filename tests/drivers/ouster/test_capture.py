@@ -1,7 +1,9 @@
+from collections import Counter
+
 import pytest
 from ouster.sdk._bindings import pcap
 
-from drivers.ouster.capture import FrameSummary, read_scans, survey
+from drivers.ouster.capture import CaptureFile, FrameSummary, survey
 from tests.drivers.formats.pcap.captures import classic, fragmented, pcapng
 from tests.drivers.ouster.rig import CAPTURES, Capture, stream
 
@@ -20,7 +22,8 @@ def test_real_captures_give_their_figures_whole_or_in_fragments(real_data, name)
         found = survey(chunks, capture.metadata)
         assert (found.messages, found.frames) == (expected_messages(capture), [summary])
         assert (found.discarded_bytes, found.dropped, found.notices) == (0, {}, [])
-    scans = read_scans([capture.data], capture.metadata)
+    files = (capture.folder / file for file in (f"{name}.pcap", capture.expected["metadata"]))
+    scans = CaptureFile(*files, "--metadata").read(Counter())
     assert [
         {"frame_id": scan.frame_id, "valid_columns": scan.is_valid.sum()} for scan in scans
     ] == capture.expected["frames"]

@@ -27,7 +27,7 @@ def test_the_sdk_accepts_its_packets_and_sees_the_yard(profile):
         assert profile == "LEGACY" or layout.crc(packet.buf) == layout.calculate_crc(packet.buf)
     (scan,) = assemble(parse_metadata(sensor.metadata_json, "os1.json"), packets)[1]
     assert_same_as_sdk(scan, sensor.metadata_json, packets)
-    xyz_m = scan.points().xyz_sensor_m
+    xyz_m = scan.on_gps_time(0.0).xyz_m
     # The scene is measured from the lidar's centre, 36 mm above the sensor frame's origin.
     assert xyz_m.min(axis=0) == pytest.approx([-40.0, -8.0, -1.8 + 0.036], abs=0.02)
 
@@ -43,10 +43,10 @@ def test_a_ray_caster_gets_each_turn_and_its_returns_lie_along_the_beams(profile
         return Returns(range_mm, shades)
 
     options = {"beams": 32, "mode": "512x20", "profile": profile, "ranges": returns}
-    points = scans_of(OusterEmulator(START_S, START_S + 0.1, **options))[1].points()
+    points = scans_of(OusterEmulator(START_S, START_S + 0.1, **options))[1].on_gps_time(0.0)
     assert asked_s == pytest.approx([0.0, 0.05], abs=1e-6)
     expected_m = beams.origins_m[:, None] + (50 - 0.015806) * beams.directions
-    assert np.abs(points.xyz_sensor_m - expected_m.reshape(-1, 3)[3:]).max() < 1e-4
+    assert np.abs(points.xyz_m - expected_m.reshape(-1, 3)[3:]).max() < 1e-4
     assert points.intensity.tolist() == shades.ravel()[3:].tolist()
 
 
