@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from drivers.errors import InputError
+from drivers.formats.decimals import cells_of
 from drivers.formats.lines import first_lines, numbered_lines
 from drivers.formats.stamps import in_seconds
 from drivers.formats.table import open_table
@@ -20,20 +21,10 @@ VALUES = (
     "ax", "ay", "az", "af", "al", "au", "wx", "wy", "wz", "wf", "wl", "wu",
     "pos_accuracy", "vel_accuracy", "navstat", "numsats", "posmode", "velmode", "orimode",
 )
-# fmt: on
 _USED = (
-    *VALUES[:8],
-    "vu",
-    "ax",
-    "ay",
-    "az",
-    "wx",
-    "wy",
-    "wz",
-    "pos_accuracy",
-    "navstat",
-    "posmode",
+    *VALUES[:8], "vu", "ax", "ay", "az", "wx", "wy", "wz", "pos_accuracy", "navstat", "posmode",
 )
+# fmt: on
 _TELLING = {"lat", "lon", "wf", "navstat", "posmode"}
 _NAMES = {"timestamp": "time", "timestamps": "time"}
 _TITLE = re.compile(r"(?!(nan|nat|n/?a|null|none)\W*$)\W*[^\W\d]", re.I)
@@ -154,8 +145,7 @@ def _frame(where: str, stamp: str, line: str) -> Frame | str:
 
 
 def _values(line: str) -> dict[str, float]:
-    cells = line.replace(",", " " if "." in line else ".").replace(";", " ").split()
-    return dict(zip(VALUES, map(float, cells), strict=True))
+    return dict(zip(VALUES, map(float, cells_of(line)), strict=True))
 
 
 def _gps_s(stamp: str) -> float:

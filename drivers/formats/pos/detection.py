@@ -4,6 +4,7 @@ import re
 import string
 from pathlib import Path
 
+from drivers.formats.decimals import with_points
 from drivers.formats.lines import first_lines
 
 # The time system heads the first column, and the others have names that RTKLIB itself looks for.
@@ -25,9 +26,7 @@ _FULL_ROWS = {13: 3, 22: 3, 17: 7, 26: 7}  # numbers after the time: the place o
 
 def numbers_in(text: str) -> list[float]:
     """The separator is the user's choice, so any punctuation is one."""
-    if text.count(".") < 2:
-        text = text.replace(",", ".")  # decimal commas
-    return list(map(float, text.replace("\N{MINUS SIGN}", "-").translate(_SEPARATORS).split()))
+    return list(map(float, with_points(text).translate(_SEPARATORS).split()))
 
 
 def split_row(line: str) -> tuple[list[float], list[float]]:

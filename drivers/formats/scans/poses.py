@@ -10,12 +10,13 @@ import numpy as np
 
 from cython_ext.tuples import Rotation, Vector
 from drivers.errors import InputError
+from drivers.formats.decimals import cells_of
 from drivers.formats.lines import numbered_lines
 from drivers.formats.packing import CUT
 from drivers.formats.scans.pose_header import LAYOUT, named_columns
 from drivers.formats.stamps import in_seconds
 from drivers.formats.tables.cut_rows import CUT_OFF, ROWS_COMPARED, is_cut_off
-from drivers.formats.tables.layout import MAX_TITLE_LINES, is_row
+from drivers.formats.tables.layout import COMMENT, MAX_TITLE_LINES, is_row
 from drivers.formats.text import CUT_LINE, damaged_gzip, has_more_lines
 from drivers.geodesy import Floats
 from navcore.measurements import MAX_TIME_S
@@ -24,7 +25,6 @@ MOST_ROWS = 2_000_000
 
 _FARTHEST_M = 1e8
 _FEWEST_AFTER_A_WORD = 7  # numbers in a damaged pose, as against a title like "Run 3 2025"
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #REF! and its kin
 
 
 class Poses(NamedTuple):
@@ -99,9 +99,9 @@ def _read(path: Path) -> tuple[list[str], list[_Row]]:
     titles: list[str] = []
     rows: list[_Row] = []
     for number, line in _lines(path):
-        content = _COMMENT.split(line, 1)[0]
+        content = re.split(COMMENT, line, maxsplit=1)[0]
         is_data = is_row(line) and line.strip() not in titles
-        if is_data and (cells := _cells(content)) and (rows or _is_mostly_numbers(content)):
+        if is_data and (cells := cells_of(content)) and (rows or _is_mostly_numbers(content)):
             is_open = content == line and not line.endswith("\n")
             if is_open and is_cut_off(cells, [row.cells for row in rows[-ROWS_COMPARED:]]):
                 raise InputError(f"{path}, line {number}: {CUT_OFF}. Complete it, or remove it.")
@@ -132,15 +132,6 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
         if line.endswith(CUT_LINE):
             raise damaged_gzip(path, CUT)
         yield number, line.lstrip("\ufeff")
-
-
-def _cells(line: str) -> list[str]:
-    """Commas are decimal where something else separates the cells."""
-    line = line.replace("\N{MINUS SIGN}", "-").strip()
-    cells = re.findall(r'[^\s;|"\0]+', line)
-    if len(cells) > 1 and not any(cell[0] == "," or cell[-1] == "," for cell in cells):
-        return [cell.replace(",", ".") for cell in cells]
-    return re.findall(r'[^\s;|"\0,]+', line)
 
 
 def _pose_columns(path: Path, titles: list[str], rows: list[_Row]) -> list[int]:

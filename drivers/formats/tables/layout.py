@@ -14,12 +14,12 @@ Key: TypeAlias = str | int  # a column's name, or its position from 1
 
 MAX_TITLE_LINES = 100
 SPACES = " "  # as a separator, any run of them
+COMMENT = r"#(?!N/A|[A-Z/0]+[!?])"  # but not a spreadsheet's #REF! and its kin
 
 _SEPARATORS = ",;\t|"
 _BLANK = f'{_SEPARATORS}" \0\x1a\f\N{NO-BREAK SPACE}'
 _MOST_CELL_LINES = 20
-# #REF! and its kin are no comments.
-_NO_ROW = re.compile(r"$|%|//|```|[-=+:,;|\s]{4,}$|#(?!N/A|[A-Z/0]+[!?])")
+_NO_ROW = re.compile(r"$|%|//|```|[-=+:,;|\s]{4,}$|" + COMMENT)
 _VALUE = re.compile(
     r"[-+\N{MINUS SIGN}]?[.,]?\d[\d.,]*(?<!,)(e[-+]?\d+|[°\s]*[nsew]?)"
     r"|(\d+([-/.:]\d+){2}|\d{8}t).*",

@@ -68,6 +68,13 @@ def test_every_layout_gives_the_same_measurements(raw, tmp_path):
     assert next(iter(OxtsImu(folder, axes="RFU"))).acc_flu_mps2 == (0.2, -0.1, 9.8)
 
 
+def test_decimal_commas_give_the_same_frame(raw):
+    cells = line().replace(".", ",").split()
+    forms = [line(), ";".join(cells), ",".join(f'"{cell}"' for cell in cells)]
+    samples = [(row.acc_flu_mps2, row.gyro_flu_radps) for row in OxtsImu(raw(forms))]
+    assert samples == [((0.1, 0.2, 9.8), (0.01, 0.02, 0.03))] * 3
+
+
 def test_only_an_accurate_integer_solution_is_fixed(raw):
     modes = [*map(line, (0, 1, 2, 3, 4, 5, 6, 10, 16)), line(6, 0.3), line(6, navstat=3)]
     file = OxtsGnss(raw(modes))

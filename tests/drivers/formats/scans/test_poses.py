@@ -30,6 +30,7 @@ def read(tmp_path):
         LINE.replace(" ", ", "),
         LINE.replace(" ", ";").replace(".", ","),
         LINE.replace(" ", "\t").replace(".", ","),
+        ",".join(f'"{cell}"' for cell in LINE.replace(".", ",").split()),
         f"7 {LINE}",
         f"// 1 2 3\n% 4 5\nRun 3 2025\n{LINE}\n// end\nRun 3 2025\n",
         *(
@@ -47,6 +48,11 @@ def test_a_pose_is_found_however_it_is_written(read, text):
     assert np.column_stack(read(text)) == pytest.approx(np.array([LINE.split()], float))
 
 
+def test_thousands_are_not_read_as_decimals(read):
+    with pytest.raises(InputError, match="line 1: has 9 values"):
+        read("10.5;1,234;-2.5;3;0;0;0.6;0.8")
+
+
 def test_a_date_in_nanoseconds_is_converted(read):
     assert read("1700000000500000000 0 0 0 0 0 0 1").time_s == [1_700_000_000.5]
 
@@ -60,7 +66,7 @@ def test_a_date_in_nanoseconds_is_converted(read):
         (f"{LINE}\n11 0 0 0 0 0\n", "line 2: has 6 values, but line 1 has 8"),
         (f"n/a 0 0 0 0 0 0 1\n{LINE}", "line 1: 'n/a' is not"),
         (f"{LINE}\n#REF! 0 0 0 0 0 0 1", "line 2: '#REF!' is not"),
-        (f"about 1,0,0,0,0,0,0,1\n{LINE}", "line 1: has 2 values"),
+        (f"about 1,0,0,0,0,0,0,1\n{LINE}\n", "line 1: has 9 values"),
         (f"{LINE}\n\n11 nan 0 0 0 0 0 1", "line 3: 'nan' is not"),
         (f"{LINE}\n{LINE}", "line 2: the time does not increase"),
         ("-1 0 0 0 0 0 0 1", "line 1: the time is out of range"),
