@@ -14,7 +14,14 @@ _MONTHS_AFTER_LEAPS = (
     (1999, 1), (2006, 1), (2009, 1), (2012, 7), (2015, 7), (2017, 1),
 )
 # fmt: on
-_LEAPS_UNIX_S = [datetime(*month, 1, tzinfo=UTC).timestamp() for month in _MONTHS_AFTER_LEAPS]
+
+
+def unix_from_date(year: int, month: int, day: int, hour: int = 0, minute: int = 0) -> float:
+    """Raises ValueError for one that no calendar has."""
+    return datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp()
+
+
+_LEAPS_UNIX_S = [unix_from_date(*month, 1) for month in _MONTHS_AFTER_LEAPS]
 _LEAPS_GPS_S = [unix_s - GPS_EPOCH_UNIX_S + before for before, unix_s in enumerate(_LEAPS_UNIX_S)]
 LATEST_LEAP_SECONDS = len(_LEAPS_UNIX_S)
 

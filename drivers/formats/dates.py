@@ -1,15 +1,13 @@
 """Dates and Unix times as GPS seconds. The sums are decimal, so only the result is rounded."""
 
 import re
-from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 
 from drivers.formats.tables.block import CellError
 from drivers.formats.tables.mapping import ZONE
-from drivers.gps_time import DAY_S, GPS_EPOCH_UNIX_S, leap_seconds_at
+from drivers.gps_time import GPS_EPOCH_UNIX_S, leap_seconds_at, unix_from_date
 
-_UNIX_EPOCH_DAY = date(1970, 1, 1).toordinal()
 _DATE_AND_TIME = re.compile(
     r"(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4})(?:t|[ _,]+)"
     rf"(\d\d?):?([0-5]\d):?((?:[0-5]\d|60)(?:[.,]\d+)?) *([ap]m)? *({ZONE})?"
@@ -58,4 +56,4 @@ def _day_s(text: str, order: str | None) -> int:
     year, month, day = (int(parts[order.index(letter)]) for letter in "ymd")
     if year < 100:
         year += 2000 if year < 80 else 1900
-    return (date(year, month, day).toordinal() - _UNIX_EPOCH_DAY) * DAY_S
+    return int(unix_from_date(year, month, day))

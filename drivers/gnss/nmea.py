@@ -5,10 +5,10 @@ A sentence with no time, as a receiver sends while it starts, reads as None.
 
 import math
 import re
-from datetime import UTC, datetime
 
 from msgspec import Struct
 
+from drivers.gps_time import unix_from_date
 from navcore.measurements import Fix, Vector
 
 _FIXES = {1: Fix.SINGLE, 2: Fix.DGPS, 3: Fix.SINGLE, 4: Fix.FIXED, 5: Fix.FLOAT, 9: Fix.DGPS}
@@ -119,4 +119,4 @@ def _degrees(text: str, hemisphere: str, hemispheres: str) -> float:
 def _midnight_unix_s(year: int, month: int, day: int) -> float:
     if not (1980 <= year < 2138 and 1 <= month <= 12 and 1 <= day <= 31):
         raise ValueError(f"not a date: {year}-{month}-{day}")
-    return datetime(year, month, day, tzinfo=UTC).timestamp()
+    return unix_from_date(year, month, day)

@@ -2,13 +2,12 @@
 
 import math
 import struct
-from datetime import UTC, datetime
 from itertools import accumulate
 
 from msgspec import Struct
 
 from drivers.gnss.ubx_names import UBX_IDS
-from drivers.gps_time import GPS_EPOCH_UNIX_S, WEEK_S
+from drivers.gps_time import GPS_EPOCH_UNIX_S, WEEK_S, unix_from_date
 from navcore.measurements import Fix, Vector
 
 HEADER_BYTES = 6
@@ -82,7 +81,7 @@ def read_pvt(frame: bytes) -> Pvt:
     has_fix = fix_type == 3 and flags & 1 and not flags3 & 1
     time = None
     if valid & 3 == 3 and (has_fix or time_doubt_ns <= MAX_TIME_DOUBT_NS):
-        midnight_unix_s = datetime(year, month, day, tzinfo=UTC).timestamp()
+        midnight_unix_s = unix_from_date(year, month, day)
         time = _time(tow_ms, midnight_unix_s, 3600 * hour + 60 * minute + second + nano / 1e9)
     has_velocity = speed_doubt_mmps / 1e3 <= MAX_SPEED_DOUBT_MPS
     return Pvt(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from datetime import UTC, datetime
 from functools import lru_cache
 from operator import itemgetter
 from typing import TypeAlias
@@ -11,7 +10,7 @@ from cython_ext.sky import place_of_ecef
 from cython_ext.tuples import Place, Rotation, Vector
 from drivers.formats.pos.detection import split_row
 from drivers.formats.pos.header import Form, Layout, degrees
-from drivers.gps_time import GPS_EPOCH_UNIX_S, WEEK_S, leap_seconds_at
+from drivers.gps_time import GPS_EPOCH_UNIX_S, WEEK_S, leap_seconds_at, unix_from_date
 from navcore.measurements import Fix, GnssFix
 from navcore.rotations import applied, product, rot_ecef_enu, transposed
 
@@ -73,7 +72,8 @@ class RowReader:
             raise ValueError(f"the seconds cannot be {seconds:g}")
         if self._layout.time_system != "gpst":
             whole_s -= _JST_AHEAD_S * (self._layout.time_system == "jst")
-            whole_s += leap_seconds_at(GPS_EPOCH_UNIX_S + whole_s + seconds)
+            # By the minute's leap seconds, so that a second 60 has its own time.
+            whole_s += leap_seconds_at(GPS_EPOCH_UNIX_S + whole_s + seconds * is_week)
         return whole_s + seconds
 
     def _position(self, numbers: tuple[float, ...]) -> tuple[Vector, Rotation]:
@@ -120,7 +120,6 @@ def _in_degrees(place: Place) -> Vector:
 @lru_cache(maxsize=4)
 def _minute_s(*date_to_minute: float) -> float:
     try:
-        year, month, day, hour, minute = map(int, date_to_minute)
-        return datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() - GPS_EPOCH_UNIX_S
+        return unix_from_date(*map(int, date_to_minute)) - GPS_EPOCH_UNIX_S
     except (ValueError, OverflowError):
         raise ValueError("the time is not year/month/day hour:minute:second") from None

@@ -226,6 +226,7 @@ def test_only_a_measured_velocity_is_used(opened, velocity, expected):
         lambda text: text.upper(),
         lambda text: text.replace(" ", ";").replace(".", ","),
         lambda text: re.sub(r"(\S+) ?", r'"\1",', text),
+        lambda text: re.sub(r"(\S+) ?", r'"\1",', text.replace(".", ",")),
         lambda text: text.replace("2300 10", "2024-02-04T00:01:4"),
         lambda text: text.replace("%", "#").replace("\n", "\n\n,,,\n"),
         lambda text: f"Run 3, by Zoë\n2024 survey\n{text}% the end",
@@ -236,6 +237,13 @@ def test_only_a_measured_velocity_is_used(opened, velocity, expected):
 def test_a_file_as_people_save_it_gives_the_same_fixes(opened, change):
     file = opened(change(HEADER + ROWS))
     assert (list(file), file.dropped) == (FIXES, {})
+
+
+def test_a_leap_second_has_its_own_time(opened):
+    times = "2016/12/31 23:59:59.5", "2016/12/31 23:59:60.5", "2017/01/01 00:00:00.5"
+    rows = "".join(row().replace("2300 100.250", time) for time in times)
+    file = opened(HEADER.replace("GPST", "UTC") + rows)
+    assert [f.time_s - 1930 * 604800 for f in file] == [16.5, 17.5, 18.5]
 
 
 def test_joined_files_are_each_read_by_their_own_header(opened):
