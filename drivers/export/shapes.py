@@ -53,7 +53,7 @@ def shapes(track: Track) -> Iterator[Stretch | Pin]:
 
 def _events(track: Track) -> deque[LoggedEvent]:
     folder = track.path.parent
-    events = read_events(folder) if (folder / EVENTS_FILE).exists() else []
+    events = read_events(folder, track.cut_off.append) if (folder / EVENTS_FILE).exists() else []
     return deque(event for event in events if 0.0 <= event.time_s < MAX_TIME_S)
 
 

@@ -65,6 +65,7 @@ class Track:
         self.has_status = self.path.name == SOLUTION_FILE
         self.rows = self.left_out = 0
         self.first_fault: str | None = None
+        self.cut_off: list[Path] = []  # files beside it whose last row was
 
     def __iter__(self) -> Iterator[Point]:
         for point in self._points():

@@ -1,7 +1,6 @@
 """Files that hold a device's own bytes, read as one sensor of a drive."""
 
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterator
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -12,15 +11,13 @@ from drivers.can.settings import CanSettings
 from drivers.errors import InputError
 from drivers.formats.chunks import Chunks
 from drivers.formats.packing import CHUNK_BYTES, CORRUPT, peek
-from drivers.formats.sensor_file import SensorFile
+from drivers.formats.sensor_file import SensorFile, in_blocks
 from drivers.formats.stamps import changes_epoch
 from drivers.formats.text import damaged_gzip, read_text
 from drivers.gnss.capture import read_fixes
 from drivers.gnss.framer import Framer
 from drivers.gps_time import gps_from_unix
 from navcore.measurements import GnssFix, Measurement, WheelSpeed
-
-BLOCK_ROWS = 1000
 
 
 class _Capture(SensorFile):
@@ -47,7 +44,7 @@ class ReceiverCapture(_Capture):
     def _readable_blocks(self) -> Iterator[list[Measurement]]:
         self._notices: list[str] = []
         fixes = read_fixes(self._chunks(), lambda n: self._notices.append(n.cause), self.dropped)
-        return _blocks(replace(fix, time_s=fix.time_s + self.time_offset_s) for fix in fixes)
+        return in_blocks(replace(fix, time_s=fix.time_s + self.time_offset_s) for fix in fixes)
 
     def _why_unusable(self) -> str:
         why = "it has no NAV-PVT, nor GGA with RMC, with a fix"
@@ -77,7 +74,7 @@ class CandumpCapture(_Capture):
 
     def _readable_blocks(self) -> Iterator[list[Measurement]]:
         speeds = read_speeds(self._chunks(), self._decoder, self._bus)
-        return _blocks(replace(speed, time_s=self._gps_s(speed.time_s)) for speed in speeds)
+        return in_blocks(replace(speed, time_s=self._gps_s(speed.time_s)) for speed in speeds)
 
     def _gps_s(self, stamp_s: float) -> float:
         """The stamps are Unix time, unless an offset of years says otherwise."""
@@ -99,9 +96,3 @@ def _head(path: Path) -> Iterator[bytes]:
     """In parts, so that the search for a first frame can stop early."""
     head, _ = peek(Chunks(path))
     return (head[at : at + CHUNK_BYTES] for at in range(0, len(head), CHUNK_BYTES))
-
-
-def _blocks(rows: Iterable[Measurement]) -> Iterator[list[Measurement]]:
-    rows = iter(rows)
-    while block := list(islice(rows, BLOCK_ROWS)):
-        yield block

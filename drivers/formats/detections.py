@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from itertools import chain, groupby, islice
 from typing import ClassVar, cast
 
-from drivers.formats.sensor_file import TableFile
+from drivers.formats.sensor_file import in_blocks
 from drivers.formats.stamps import stamp
 from drivers.formats.table import Table
 from drivers.formats.tables.block import Block
+from drivers.formats.tables.table_file import TableFile
 from navcore.measurements import MAX_DETECTIONS, Detection, Measurement, PoleDetections
 
 SIGMA_COLUMNS = ("sigma_range_m", "sigma_cross_m")
@@ -31,8 +32,7 @@ class DetectionFile(TableFile):
     def _readable_blocks(self) -> Iterator[list[Measurement]]:
         rows = cast("Iterator[PoleDetections]", chain.from_iterable(super()._readable_blocks()))
         scans = (_joined(time_s, parts) for time_s, parts in groupby(rows, stamp))
-        while block := list[Measurement](islice(scans, _BLOCK_SCANS)):
-            yield block
+        return in_blocks(scans, _BLOCK_SCANS)
 
     def _measurements(self, times_s: list[float], block: Block) -> Iterator[PoleDetections]:
         """One for each row, so that a bad row costs no more than itself."""

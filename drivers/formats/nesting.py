@@ -13,8 +13,8 @@ _STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 _NEITHER_BRACKET_NOR_QUOTE = bytes(set(range(256)) - set(b'[{]}"'))
 
 
-def too_deep(name: Path | str) -> InputError:
-    return InputError(f"{name}: is nested deeper than the limit of {MOST_DEPTH}. Check the name.")
+def too_deep(name: Path | str, most: int = MOST_DEPTH) -> InputError:
+    return InputError(f"{name}: is nested deeper than the limit of {most}. Check the name.")
 
 
 def shallow_json(text: str, name: Path | str) -> str:

@@ -9,6 +9,7 @@ from typing import Any, Self, TextIO
 
 from cython_ext.text import fixed_point_cells
 from drivers.errors import InputError
+from drivers.formats.bags.detection import MCAP_MAGIC
 from drivers.formats.escaping import csv_line
 from drivers.formats.nesting import parse_json
 from drivers.formats.text import read_text
@@ -18,7 +19,7 @@ FORMAT_VERSION = 1
 SOLUTION_FILE, EVENTS_FILE = "solution.csv", "events.csv"
 INNOVATIONS_FILE, SUMMARY_FILE = "innovations.csv", "summary.json"
 RESOLVED_CONFIG_FILE, REPORT_FILE = "resolved.toml", "report.html"
-RECORDING_FILE, RECORDING_MAGIC = "recording.mcap", b"\x89MCAP0\r\n"
+RECORDING_FILE, RECORDING_MAGIC = "recording.mcap", MCAP_MAGIC
 RESULT_FILES = (SOLUTION_FILE, EVENTS_FILE, INNOVATIONS_FILE, SUMMARY_FILE)
 
 _SOLUTION_DECIMALS = {

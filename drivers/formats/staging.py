@@ -13,6 +13,12 @@ from drivers.errors import InputError
 _STAGE = ".navcore-unfinished"
 
 
+def unwritable(path: Path, error: OSError, noun: str = "folder") -> InputError:
+    return InputError(
+        f"{path}: cannot be written ({error.strerror}). Name a writable {noun} with space."
+    )
+
+
 @contextmanager
 def staged(folder: Path, last: str, stale: tuple[str, ...] = ()) -> Iterator[Path]:
     """Yield a folder to write in. If all goes well, its files then move into `folder`.
@@ -35,9 +41,7 @@ def staged(folder: Path, last: str, stale: tuple[str, ...] = ()) -> Iterator[Pat
         for name in names:
             (stage / name).replace(folder / name)
     except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be written ({error.strerror}). Name a writable folder with space."
-        ) from None
+        raise unwritable(folder, error) from None
     finally:
         shutil.rmtree(stage, ignore_errors=True)
 
@@ -60,6 +64,4 @@ def staged_file(path: Path) -> Iterator[TextIO]:
         finally:
             stage.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}). Name a writable place with space."
-        ) from None
+        raise unwritable(path, error, "place") from None

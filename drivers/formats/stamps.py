@@ -7,13 +7,14 @@ from itertools import pairwise, takewhile
 from operator import attrgetter, lt
 
 from drivers.gps_time import GPS_EPOCH_UNIX_S
+from navcore.clock import LEAP_US, LONGEST_GAP_US
 from navcore.measurements import Measurement
 
 LOOKAHEAD_ROWS = 200
 LONE_FIRST_STEPS = 100  # a first row this many usual steps before the next is stray
-LONE_LAST_S = 600.0  # and so is a last row this long after the one before
+LONE_LAST_S = LONGEST_GAP_US / 1e6  # and so is a last row this long after the one before
 LEAST_FRACTIONS = 1e11  # a larger stamp counts thousandths of a second, or less
-_LEAP_S = 1.0
+LEAP_S = LEAP_US / 1e6
 
 stamp = attrgetter("time_s")
 
@@ -102,7 +103,7 @@ def _is_stray(last_s: float, times_s: list[float]) -> bool:
     ahead_s = sorted({later_s for later_s in times_s if later_s >= time_s})
     steps_s = [b - a for a, b in pairwise(ahead_s)]
     if passed_over and not steps_s:  # a tie at the end of the file
-        return time_s - max(passed_over) > _LEAP_S and len(times_s) == run + len(passed_over)
+        return time_s - max(passed_over) > LEAP_S and len(times_s) == run + len(passed_over)
     if last_s > -math.inf:
         return not steps_s and time_s - last_s > LONE_LAST_S
     return bool(steps_s) and steps_s[0] > LONE_FIRST_STEPS * sorted(steps_s)[len(steps_s) // 2]

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TextIO
 
 from drivers.errors import InputError
+from drivers.formats.bags.detection import MCAP_MAGIC, ROS1_MAGIC, SQLITE_MAGIC
 from drivers.formats.packing import CORRUPT, CUT, GZIP_MAGIC, Unpacked, as_file, peek
 
 MOST_CHARACTERS = 20_000_000  # of a file that is read whole
@@ -30,7 +31,6 @@ _ARCHIVE = re.compile(
     rb"\x1f[\x8b\x9d]|PK\x03\x04|\xfd7zXZ|\x28\xb5\x2f\xfd|\xd0\xcf\x11\xe0|BZh[1-9]1AY|7z\xbc\xaf"
     rb"|(?s:.{257})ustar[\0 ]"
 )
-_BAG_STARTS = (b"#ROSBAG V", b"\x89MCAP", b"SQLite format 3\0")
 _DECLARED = re.compile(rb"<\?xml[^>]*encoding=.(iso-8859-(?:[1-9]|15)|windows-125[0-8])\b", re.I)
 _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
 _MOST_CONTROL_SHARE = 0.05  # random bytes have twice that
@@ -121,7 +121,7 @@ def _text_encoding(path: Path, start: bytes, is_packed: bool = False) -> str:
             f"{path}: is compressed, an archive or a workbook, and only gzip is unpacked. "
             "Unpack it, or save it as plain text."
         )
-    if start.startswith(_BAG_STARTS):
+    if start.startswith((ROS1_MAGIC, MCAP_MAGIC, SQLITE_MAGIC)):
         advice = "Unpack it: a bag is not read from gzip" if is_packed else "Name a text file"
         raise InputError(f"{path}: is a ROS bag, a recording or a database. {advice}.")
     encoding = _encoding(start)

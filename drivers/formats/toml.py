@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 import msgspec
 
 from drivers.errors import InputError
+from drivers.formats.nesting import too_deep
 from drivers.formats.text import read_text
 from drivers.formats.toml_syntax import MOST_DEPTH, is_too_deep, syntax_advice
 
@@ -36,9 +37,7 @@ def parse_toml(text: str, record: type[T], name: str) -> T:
             f"{name}: over the limit of {MAX_CHARACTERS:,} characters. Name a TOML file."
         )
     if is_too_deep(text):
-        raise InputError(
-            f"{name}: is nested deeper than the limit of {MOST_DEPTH}. Check the name."
-        )
+        raise too_deep(name, MOST_DEPTH)
     try:
         tables = _respelled(tomllib.loads(text), record)
     except (ValueError, RecursionError) as error:

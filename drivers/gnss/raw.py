@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from cython_ext.raw_signals import CLOCK_STEP_M, Arcs, rawx_signals
 from drivers.gps_time import WEEK_S
+from navcore.gnss.bands import LIGHT_MPS
 from navcore.gnss.observations import MAX_TIME_S, Observations, Signal
 
 LONGEST_GAP_S = 30.5  # that an arc of RXM-RAW outlasts, as it has no lock time to prove it by
@@ -16,7 +17,7 @@ _COUNT_FLAG = 0x80  # which some M8P set in the count of signals
 _CODE_LOCKED, _CARRIER_LOCKED = 4, 5  # the least qualities
 _LOST_LOCK, _HALF_CYCLE = 1, 2
 _OLD_QZSS = 192
-_LIGHT_M_PER_US = 299.792458
+_LIGHT_M_PER_US = LIGHT_MPS / 1e6
 _SYSTEMS = {0: ("G", 32), 2: ("E", 36), 3: ("C", 63), 5: ("J", 10), 6: ("R", 32)}  # by gnssId
 # fmt: off
 _CODES = {  # by sigId, which is 0 on receivers of one frequency

@@ -4,12 +4,13 @@ import math
 
 from cython_ext.raw_signals import Arcs, Bits
 from drivers.rtcm.msm import NO_DAY, epoch_s
+from navcore.gnss.bands import LIGHT_MPS
 from navcore.gnss.observations import Signal
 
 SYSTEMS = {1002: "G", 1004: "G", 1010: "R", 1012: "R"}
 ROLLOVER_M = 100.0  # a phase that drifts out of its field is moved by 1500 cycles, 280 m or more
 
-_LIGHT_M_PER_MS = 299_792.458
+_LIGHT_M_PER_MS = LIGHT_MPS / 1e3
 _MOST_SATELLITES = 32  # the higher numbers are SBAS's
 _SECOND_CODES = {"G": ("2X", "2P", "2D", "2W"), "R": ("2C", "2P", None, None)}
 # The least lock time of each indicator. Its step doubles after every 24.

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 Kind: TypeAlias = Literal["ros1", "sqlite", "mcap", "zstd", "metadata"]
 
 METADATA_FILE, METADATA_KEY = "metadata.yaml", "rosbag2_bagfile_information"
+ROS1_MAGIC, SQLITE_MAGIC = b"#ROSBAG V", b"SQLite format 3\0"
 MCAP_MAGIC, ZSTD_MAGIC = b"\x89MCAP0\r\n", b"\x28\xb5\x2f\xfd"
 
 _ROS1_ENDINGS = (".bag", ".bag.active")
@@ -40,9 +41,9 @@ def kind_of(path: Path) -> Kind | None:
         return None
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
-    if head.startswith(b"#ROSBAG V"):
+    if head.startswith(ROS1_MAGIC):
         return "ros1"
-    if head.startswith(b"SQLite format 3\0"):
+    if head.startswith(SQLITE_MAGIC):
         return "sqlite"
     if head.startswith(MCAP_MAGIC):
         return None if head.startswith(_OWN_PROFILE, _PROFILE_AT) else "mcap"

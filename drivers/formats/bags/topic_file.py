@@ -12,7 +12,7 @@ from drivers.formats.bags.bag import Bag
 from drivers.formats.bags.settings import BagSettings
 from drivers.formats.bags.storage import Topic
 from drivers.formats.ranges import out_of_range
-from drivers.formats.sensor_file import SensorFile
+from drivers.formats.sensor_file import BLOCK_ROWS, SensorFile
 from drivers.formats.stamps import changes_epoch
 from drivers.gps_time import GPS_EPOCH_UNIX_S, gps_from_unix, leap_seconds_at
 from navcore.measurements import Measurement
@@ -34,7 +34,7 @@ class TopicFile(SensorFile):
     own_keys: ClassVar[tuple[str, ...]] = ()
     topic_key: ClassVar[str] = "topic"
     other_choice: ClassVar[str] = ""  # for a bag without a fitting topic
-    block_rows: ClassVar[int] = 1000
+    block_rows: ClassVar[int] = BLOCK_ROWS
     fields: ClassVar[dict[str, str]] = {}  # the message's names for those of the measurement
 
     def __init__(

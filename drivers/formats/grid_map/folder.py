@@ -21,6 +21,7 @@ from drivers.formats.grid_map.layout import (
     tile_path,
 )
 from drivers.formats.grid_map.reader import open_grid_map, read_tile
+from drivers.formats.staging import unwritable
 from navcore.grid.tiles import Key, Tile
 
 
@@ -83,9 +84,7 @@ def drafting(folder: Path) -> Iterator[Draft]:
     except BlockingIOError:
         raise InputError(f"{folder}: another build is writing it. Wait for that to end.") from None
     except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be written ({error.strerror}). Name a writable folder with space."
-        ) from None
+        raise unwritable(folder, error) from None
 
 
 def _refuse_unless_own(folder: Path) -> None:

@@ -2,12 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from itertools import islice
 from pathlib import Path
 
 from drivers.axes import flu_from
 from drivers.formats.oxts.frames import read_frames
-from drivers.formats.sensor_file import SensorFile
+from drivers.formats.sensor_file import SensorFile, in_blocks
 from navcore.measurements import Fix, GnssFix, ImuSample, Measurement, Vector
 
 # OxTS's position modes: as solved on board, post-processed, by gx and by ix; then other services.
@@ -21,7 +20,6 @@ _LOCKED = 4  # the navigation status of normal work
 _INTERPOLATED = -1  # the mode of the frames that KITTI made up to bridge an outage
 MOST_FIXED_ACCURACY_M = 0.1
 _VERTICAL_FACTOR = 2.0  # no vertical accuracy is recorded
-_BLOCK_ROWS = 1000
 
 
 class _OxtsFile(SensorFile):
@@ -31,9 +29,7 @@ class _OxtsFile(SensorFile):
         next(read_frames(path), None)
 
     def _readable_blocks(self) -> Iterator[list[Measurement]]:
-        rows = self._rows()
-        while block := list(islice(rows, _BLOCK_ROWS)):
-            yield block
+        return in_blocks(self._rows())
 
     def _rows(self) -> Iterator[Measurement]:
         for frame in read_frames(self.path):

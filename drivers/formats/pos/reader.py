@@ -9,10 +9,9 @@ from drivers.formats.pos.detection import COLUMNS_LINE, COMMENT_MARKS, is_row, s
 from drivers.formats.pos.header import Header
 from drivers.formats.pos.rows import RowReader
 from drivers.formats.pos.settings import PosSettings
-from drivers.formats.sensor_file import SensorFile
+from drivers.formats.sensor_file import BLOCK_ROWS, SensorFile, in_blocks
 from navcore.measurements import GnssFix, Measurement
 
-_BLOCK_ROWS = 1000
 _BLANK = ',;|" \t\0\x1a'
 
 
@@ -57,11 +56,9 @@ class PosFile(SensorFile):
 
     def _readable_blocks(self) -> Iterator[list[Measurement]]:
         fixes = self._fixes()
-        first = list(islice(fixes, _BLOCK_ROWS))
+        first = list(islice(fixes, BLOCK_ROWS))
         is_backward = 2 * sum(b.time_s < a.time_s for a, b in pairwise(first)) >= len(first)
-        fixes = reversed([*first, *fixes]) if is_backward else chain(first, fixes)
-        while block := list[Measurement](islice(fixes, _BLOCK_ROWS)):
-            yield block
+        return in_blocks(reversed([*first, *fixes]) if is_backward else chain(first, fixes))
 
     def _why_unusable(self) -> str:
         if self.first_fault:

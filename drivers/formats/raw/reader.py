@@ -6,11 +6,10 @@ from pathlib import Path
 
 from drivers.formats.raw.session import RawSession
 from drivers.formats.sensor_file import SensorFile
+from drivers.formats.stamps import LEAP_S
 from navcore.gnss.differencer import Reference
 from navcore.gnss.observations import Observations
 from navcore.measurements import Measurement
-
-LEAP_S = 1.0
 
 
 class RawFile(SensorFile):
