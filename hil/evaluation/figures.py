@@ -59,6 +59,7 @@ class Evaluation(Struct, frozen=True, kw_only=True):
     limits: Limits
     truth_tolerance_m: float
     truth_rows_dropped: int
+    solution_cut_off: bool  # its last row was, and is left out
     availability: float | None  # `ok`, of the aligned rows
     ok_checked: float | None  # near a compared epoch, of the `ok` rows
     missed_alerts: int  # rows
@@ -87,6 +88,7 @@ def summarise(comparison: Comparison) -> Evaluation:
         limits=run.summary.limits,
         truth_tolerance_m=float(comparison.tolerance_m),
         truth_rows_dropped=comparison.truth.rows_dropped,
+        solution_cut_off=run.is_cut_off,
         availability=run.availability,
         ok_checked=_ok_checked(comparison),
         missed_alerts=int(run.missed_alert.sum()),

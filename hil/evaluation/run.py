@@ -50,6 +50,7 @@ class Run:
     fault_free_level_m: Floats | None = None  # likewise, if the other is fault-tolerant
     ok: Mask
     alert: Mask
+    is_cut_off: bool = False  # its last row was, and is left out
 
     @cached_property
     def limit_m(self) -> Floats:
@@ -98,20 +99,21 @@ def read_run(folder: Path) -> Run:
     summary = _read_run_summary(folder)
     path = folder / SOLUTION_FILE
     names = (*POSITION_COLUMNS, "heading_deg", "pl_along_m", "pl_cross_m")
-    numbers, words = read_columns(path, names, ("status",), FAULT_FREE_COLUMNS)
+    cuts: list[str] = []
+    numbers, words = read_columns(path, names, ("status",), FAULT_FREE_COLUMNS, cuts.append)
     columns = as_arrays(numbers)
     status = np.array([word.lower() for word in words["status"]], dtype=object)
-    if status.size > 1 and _is_cut_off(status[-1], [cells[-1] for cells in numbers.values()]):
-        columns, status = {name: cells[:-1] for name, cells in columns.items()}, status[:-1]
-    if 0 < (first := summary.untimed_rows) < status.size:
-        columns, status = {name: cells[first:] for name, cells in columns.items()}, status[first:]
+    is_cut = status.size > 1 and _is_cut_off(status[-1], [cells[-1] for cells in numbers.values()])
+    end = status.size - is_cut
+    first = summary.untimed_rows if 0 < summary.untimed_rows < end else 0
+    columns, status = {name: cells[first:end] for name, cells in columns.items()}, status[first:end]
     in_order = np.diff(columns["time_s"], prepend=-np.inf) > 0.0
     for sound, fault in (
         (in_order, "time_s is missing or does not increase"),
         (np.isin(status, [s.value for s in Status]), f"status is none of {', '.join(Status)}"),
     ):
         if not sound.all():
-            row = sound.argmin() + 1
+            row = first + sound.argmin() + 1
             raise InputError(f"{path}, data row {row}: {fault}. Replay the drive again.")
     level_m = np.stack([columns.pop("pl_along_m"), columns.pop("pl_cross_m")])
     fault_free_m = [columns.pop(name) for name in FAULT_FREE_COLUMNS if name in columns]
@@ -122,6 +124,7 @@ def read_run(folder: Path) -> Run:
         level_m=np.where(np.isnan(level_m), np.inf, level_m),
         ok=status == Status.OK.value,
         alert=status == Status.ALERT.value,
+        is_cut_off=is_cut or bool(cuts),
         **columns,
     )
 

@@ -11,9 +11,23 @@ from drivers.formats.bags.detection import is_bag
 from drivers.formats.chunks import Chunks
 from drivers.formats.escaping import legible
 from drivers.formats.packing import peek
-from drivers.formats.results import RECORDING_FILE, RECORDING_MAGIC, RESOLVED_CONFIG_FILE
+from drivers.formats.results import (
+    RECORDING_FILE,
+    RECORDING_MAGIC,
+    RESOLVED_CONFIG_FILE,
+    SOLUTION_FILE,
+)
 from drivers.formats.staging import staged
-from navapp.commands.options import PATH, POSITIVE, Number, json_option, out_option, show, warn
+from navapp.commands.options import (
+    PATH,
+    POSITIVE,
+    Number,
+    json_option,
+    out_option,
+    show,
+    warn,
+    warn_of_cut,
+)
 from navapp.config import Config, load_config
 from navapp.progress import progress
 from navapp.replay import Outages, replay
@@ -97,6 +111,8 @@ def evaluate_command(
         replay_into(results / RESOLVED_CONFIG_FILE, again, outages, injected)
         results = again
     evaluation = evaluate(results, truth)
+    if evaluation.solution_cut_off:
+        warn_of_cut(results / SOLUTION_FILE)
     show(as_json, evaluation, describe(evaluation))
 
 
@@ -108,7 +124,7 @@ def report_command(results: Path, truth: Path | None, as_json: bool) -> None:
     """Write DIR/report.html, one self-contained file."""
     from navapp.report import write_report
 
-    report = write_report(results, truth)
+    report = write_report(results, truth, on_cut=warn_of_cut)
     show(as_json, {"report": str(report)}, f"Report: {report}")
 
 

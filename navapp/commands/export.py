@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from drivers.errors import InputError
-from navapp.commands.options import PATH, Number, json_option, show, warn
+from navapp.commands.options import PATH, Number, json_option, show, warn, warn_of_cut
 from navapp.progress import progress
 from navcore.measurements import MAX_HEIGHT_M, Vector
 
@@ -47,6 +47,8 @@ def export_command(
         done = export(track, out, form, origin)
     if track.first_fault:
         warn([f"{track.path}, {track.first_fault}. Such rows were left out"])
+    for path in track.cut_off:
+        warn_of_cut(path)
     lines = [f"{out}: {done.rows} rows. Left out, with no position: {done.rows_left_out}."]
     if done.origin and not origin:
         lines.append(f"To compare with it, export with --origin {origin_text(done.origin)}")

@@ -62,3 +62,7 @@ def show(as_json: bool, data: object, text: str) -> None:
 def warn(faults: list[str]) -> None:
     for fault in faults:
         click.echo(f"Warning: {fault}.", err=True)
+
+
+def warn_of_cut(path: Path) -> None:
+    warn([f"{path}: its last row is cut off, and was left out. Any rows after it are lost"])

@@ -1,5 +1,6 @@
 """innovations.csv, which only the report reads."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,11 +28,14 @@ class Innovations:
         return ~(self.rejected | self.forced)
 
 
-def read_innovations(folder: Path) -> dict[str, Innovations]:
-    """By source, in the order of their names."""
+def read_innovations(
+    folder: Path, on_cut: Callable[[Path], object] = str
+) -> dict[str, Innovations]:
+    """By source, in the order of their names. `on_cut` is as for the events."""
+    path = folder / INNOVATIONS_FILE
     values, sigmas = ([f"{name}_{row}" for row in (1, 2, 3)] for name in ("innovation", "sigma"))
     numbers, words = read_columns(
-        folder / INNOVATIONS_FILE, ("time_s", *values, *sigmas), ("source", "verdict")
+        path, ("time_s", *values, *sigmas), ("source", "verdict"), on_cut=lambda _: on_cut(path)
     )
     columns = as_arrays(numbers)
     sigma = np.stack([columns[name] for name in sigmas])

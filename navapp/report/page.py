@@ -1,6 +1,6 @@
 """The page, section by section."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from drivers.errors import InputError
@@ -15,7 +15,7 @@ from hil.evaluation.truth import read_truth
 from hil.faults.files import read_injection
 from navapp.report.document import document, section
 from navapp.report.injected import injection_notice
-from navapp.report.innovations import read_innovations
+from navapp.report.innovations import Innovations, read_innovations
 from navapp.report.markup import Html, join, note, table
 from navapp.report.sources import innovation_charts, source_table
 from navapp.report.stanford import stanford
@@ -29,17 +29,25 @@ _MOST_EVENTS = 2000
 
 
 def write_report(
-    folder: Path, truth_file: Path | None = None, truth_tolerance_m: float = TRUTH_TOLERANCE_M
+    folder: Path,
+    truth_file: Path | None = None,
+    truth_tolerance_m: float = TRUTH_TOLERANCE_M,
+    on_cut: Callable[[Path], object] = str,
 ) -> Path:
-    """Write report.html into a results folder. The same inputs give the same bytes."""
+    """Write report.html into a results folder. The same inputs give the same bytes.
+
+    `on_cut` is given each of the folder's files whose last row is cut off.
+    """
     run = read_run(folder)
     comparison = compare(run, read_truth(truth_file), truth_tolerance_m) if truth_file else None
+    cut = [run.path] if run.is_cut_off else []
+    events, innovations = read_events(folder, cut.append), read_innovations(folder, cut.append)
     name = folder.resolve().name
     title, notice = f"{name}: navcore report", Html()
     if (injection := read_injection(folder)) and injection.faults:
         title, notice = f"{title}, with injected faults", injection_notice(run, injection)
-    content = notice, *_sections(folder, run, comparison)
-    page = document(title, name, _particulars(run, comparison), content)
+    content = notice, *_sections(run, comparison, events, innovations)
+    page = document(title, name, _particulars(run, comparison, cut), content)
     path = folder / REPORT_FILE
     try:
         path.write_bytes(page)
@@ -47,11 +55,17 @@ def write_report(
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). Copy the results to a writable folder."
         ) from None
+    for file in cut:
+        on_cut(file)
     return path
 
 
-def _sections(folder: Path, run: Run, comparison: Comparison | None) -> Iterator[Html]:
-    events, innovations = read_events(folder), read_innovations(folder)
+def _sections(
+    run: Run,
+    comparison: Comparison | None,
+    events: Sequence[LoggedEvent],
+    innovations: Mapping[str, Innovations],
+) -> Iterator[Html]:
     evaluation = summarise(comparison) if comparison else None
     stretches = find_stretches(run, evaluation.hazards if evaluation else (), events)
     if run.summary.diagnosis:
@@ -99,7 +113,7 @@ def _sections(folder: Path, run: Run, comparison: Comparison | None) -> Iterator
     yield section("Events", "", _event_table(run, events))
 
 
-def _particulars(run: Run, comparison: Comparison | None) -> str:
+def _particulars(run: Run, comparison: Comparison | None, cut: Sequence[Path]) -> str:
     limits = run.summary.limits
     facts = []
     if run.time_s.size:
@@ -112,6 +126,7 @@ def _particulars(run: Run, comparison: Comparison | None) -> str:
         facts.append(f"GNSS withheld for {withheld.outage_s:g} s in every {withheld.period_s:g} s")
     if comparison:
         facts.append(f"Truth from {comparison.truth.path.name}")
+    facts += [f"The last row of {path.name} is cut off, and was left out" for path in cut]
     return ". ".join(facts) + "."
 
 

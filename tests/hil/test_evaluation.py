@@ -254,4 +254,15 @@ def test_the_last_solution_is_left_out_wherever_it_is_cut(drive):
     rows = path.read_text().splitlines()[:30]
     for size in range(1, len(rows[-1])):
         path.write_text("\n".join([*rows[:-1], rows[-1][:size]]))
-        assert read_run(folder).time_s.size == 28
+        run = read_run(folder)
+        assert (run.time_s.size, run.is_cut_off) == (28, True)
+    path.write_text("\n".join(rows))
+    assert not read_run(folder).is_cut_off
+
+
+def test_a_bad_row_is_counted_from_the_top_though_the_first_had_no_time(drive):
+    folder, _ = drive(status=np.where(np.arange(ROWS_S.size) == 9, "fine", "ok"))
+    summary = folder / "summary.json"
+    summary.write_text(json.dumps(json.loads(summary.read_text()) | {"untimed_rows": 4}))
+    with pytest.raises(InputError, match="data row 10: status"):
+        read_run(folder)
