@@ -57,7 +57,7 @@ def replay(
 ) -> Replayed:
     """A run that is refused or interrupted leaves the folder's earlier results as they were."""
     files, pole_map, grid_map = open_files(config), config.pole_map(), config.grid_map()
-    buildings = config.buildings()
+    buildings, (saved, why_cold) = config.buildings(), config.saved_calibration()
     batch_size = BATCH_WITH_SCANS if config.lidar and config.lidar.file else BATCH
     _refuse_to_overwrite(files, folder)
     streams = checked_streams(config, files)
@@ -79,6 +79,7 @@ def replay(
             grid_map=grid_map,
             buildings=buildings,
             imu_axes=config.imu.axes,
+            warm_start=saved and config.navigator_start(saved),
         )
         feed = _feeding(navigator, files[1])
         measurements = in_arrival_order(streams)
@@ -99,7 +100,7 @@ def replay(
             injection.check(config.wheels is not None, end_s)
             written |= injection.record()
         write_summary(stage, msgspec.to_builtins(written))
-    faults = dropped_rows(files)
+    faults = dropped_rows(files) + ([why_cold] if why_cold else [])
     if isinstance(files[1], RawFile):
         faults += files[1].session.notices
     faults += getattr(files[1], "notices", ())  # a bag's, whose reader is slow to import

@@ -35,6 +35,7 @@ from navcore.settings import (
 )
 from navcore.solution import AidRecord, Event, Solution, Status
 from navcore.summary import Summary
+from navcore.warm.calibration import Calibration, WarmStart
 
 if TYPE_CHECKING:
     from navcore.navigator import Navigator
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AidRecord",
     "BasePosition",
+    "Calibration",
     "Detection",
     "Direction",
     "Event",
@@ -71,6 +73,7 @@ __all__ = [
     "Status",
     "Summary",
     "VehicleSettings",
+    "WarmStart",
     "WheelSettings",
     "WheelSpeed",
 ]

@@ -1,6 +1,6 @@
 """The navigator's whole estimate: a track, an aligner that looks for one, or both."""
 
-from typing import Self, TypeAlias
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -16,6 +16,9 @@ from navcore.microseconds import NEVER_US, period_us, turn_end_us
 from navcore.settings import Settings
 from navcore.solution import AidRecord
 from navcore.track import Track
+
+if TYPE_CHECKING:
+    from navcore.warm.trial import Trial
 
 Input: TypeAlias = Aiding | Differences
 
@@ -35,6 +38,7 @@ class Estimator(Struct, kw_only=True):
     unfixed_us: int = NEVER_US  # the latest raw epoch of the alignment that was not fixed
     wheels_due_us: int = NEVER_US
     map_error_m: float = 0.0  # of the grid map, as last known. It outlives a track
+    trials: tuple["Trial", ...] = ()  # of a saved calibration
 
     def copy(self) -> Self:
         track, reversing, aligner = self.track, self.reversing, self.aligner
@@ -106,12 +110,16 @@ class Estimator(Struct, kw_only=True):
                 self._adopt(alive)
             else:
                 self.realign("keeps losing the fixes")
+        elif self.trials and not self.aligner:
+            is_calm = track.is_calm
+            self.trials = tuple(trial.reviewed(track.ekf, is_calm) for trial in self.trials)
 
     def realign(self, doubt: str) -> None:
         """The old track, if it is sound, still gives the best guess meanwhile."""
         if not self.aligner:
             self.aligner = Aligner.new(self.settings, self.imu)
             self.reversing, self.doubt = None, doubt
+            self.trials = tuple(trial.closed() for trial in self.trials)
 
     def _adopt(self, tracks: tuple[Track, ...]) -> None:
         self.track, self.reversing = tracks[0], tracks[1] if len(tracks) > 1 else None

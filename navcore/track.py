@@ -89,6 +89,12 @@ class Track(Struct, kw_only=True):
             *filter(None, (self.poles, self.grid, self.raw)),
         )
 
+    @property
+    def is_calm(self) -> bool:
+        """Whether no source is excluded, and none disputes the position."""
+        doubts = self.dispute, self.gnss.jumps.is_unconfirmed, *(a.exclusion for a in self.aids)
+        return not any(doubts)
+
     def copy(self) -> Self:
         return type(self)(
             settings=self.settings,
@@ -113,7 +119,7 @@ class Track(Struct, kw_only=True):
         if measurement.source == "wheels":
             if self.wheels.hear(measurement, time_us) and not self.has_lost_attitude:
                 self.ekf.advance(self.imu, time_us)
-                self.wheels.fuse(self.ekf, measurement, self._is_held(time_us), records)
+                self.wheels.fuse(self.ekf, measurement, self.is_held(time_us), records)
         elif measurement.source == "gnss":
             self._fuse_fix(measurement, time_us, records)
         elif measurement.source == "grid":
@@ -167,7 +173,7 @@ class Track(Struct, kw_only=True):
             slid_m=contest.rival_m() if any(run.began_near for run in contest.runs) else 0.0,
         )
 
-    def _is_held(self, time_us: int) -> bool:
+    def is_held(self, time_us: int) -> bool:
         """Whether RTK fixes or a map vouch for the motion, against the vehicle's own sensors."""
         return self.gnss.is_anchored(time_us) or self._has_poles(time_us) or self._has_grid(time_us)
 
@@ -194,7 +200,7 @@ class Track(Struct, kw_only=True):
         elif vehicle.zero_velocity and self.stop.update(ekf, self.imu, self.wheels, self.gnss):
             self._stand(time_us, records)
         elif vehicle.constraints:
-            self.constraints.fuse(ekf, self._is_held(time_us), records)
+            self.constraints.fuse(ekf, self.is_held(time_us), records)
         if found := ekf.separated(self.settings.output_offset_m):
             self._exclude(*found)
         if self.poles:
@@ -260,7 +266,7 @@ class Track(Struct, kw_only=True):
 
     def _stand(self, time_us: int, records: list[AidRecord]) -> None:
         start_us, rate = time_us - RATE_WINDOW_US, self.standstill_rate
-        if not self.standstill.fuse(self.ekf, self._is_held(time_us), records):
+        if not self.standstill.fuse(self.ekf, self.is_held(time_us), records):
             self.stop.interrupt(self.ekf)
         elif time_us >= rate.due_us and start_us >= self.stop.steady_since_us:
             rate.fuse(self.ekf, ImuWindow.of(self.imu, start_us, time_us), records)

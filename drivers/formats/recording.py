@@ -37,7 +37,7 @@ FORMAT_VERSION = 1
 PROFILE = "navcore"
 # Attachments, beside the configuration.
 DBC, LIDAR_METADATA, POLE_MAP = "wheels.dbc", "lidar.json", "poles.csv"
-BUILDINGS = "buildings.json"
+BUILDINGS, CALIBRATION = "buildings.json", "warm-start.toml"
 MOST_RECORD_BYTES = 128 << 20  # holds the largest pole map
 MOST_CHUNK_BYTES = 32 << 20  # unpacked; one is written at 1 MB, and an input has up to 4 MB
 

@@ -11,7 +11,13 @@ from navapp.config.sources import (
     WheelConfig,
     reading_keys,
 )
-from navapp.config.whole import Config, OutputConfig, RealtimeConfig, RecordingConfig
+from navapp.config.whole import (
+    Config,
+    OutputConfig,
+    RealtimeConfig,
+    RecordingConfig,
+    WarmStartConfig,
+)
 
 __all__ = [
     "FILE_KEYS",
@@ -25,6 +31,7 @@ __all__ = [
     "RawConfig",
     "RealtimeConfig",
     "RecordingConfig",
+    "WarmStartConfig",
     "WheelConfig",
     "config_text",
     "load_config",

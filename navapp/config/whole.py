@@ -9,8 +9,8 @@ from msgspec import Meta
 from drivers.errors import InputError
 from drivers.extras import require
 from drivers.outputs.settings import NmeaOutput, UdpOutput
-from navapp.config.sources import GnssConfig, ImuConfig, LidarConfig, WheelConfig, check_lidar
-from navcore import PoleMap, settings
+from navapp.config.sources import GnssConfig, ImuConfig, LidarConfig, Name, WheelConfig, check_lidar
+from navcore import Calibration, PoleMap, WarmStart, settings
 from navcore.grid.tiles import GridMap
 from navcore.integrity.budget import Budget
 
@@ -34,8 +34,8 @@ class RecordingConfig(settings.Section, frozen=True, kw_only=True):
     )
 
     def __post_init__(self) -> None:
-        if self.quota_mb and self.part_mb and 2.0 * self.part_mb > self.quota_mb:
-            raise ValueError("part_mb can be at most half of quota_mb")
+        if self.quota_mb and self.part_mb and 3.0 * self.part_mb > self.quota_mb:
+            raise ValueError("part_mb can be at most a third of quota_mb")
 
     @property
     def part_bytes(self) -> float:
@@ -50,6 +50,10 @@ class RealtimeConfig(settings.Section, frozen=True, kw_only=True):
     lock_memory: bool = False
 
 
+class WarmStartConfig(settings.Section, frozen=True, kw_only=True):
+    file: Name  # that a live run reads and writes, and a replay only reads
+
+
 class Config(settings.Section, frozen=True, kw_only=True):
     version: Literal[1] = 1
     imu: ImuConfig
@@ -62,6 +66,7 @@ class Config(settings.Section, frozen=True, kw_only=True):
     output: OutputConfig = OutputConfig()
     recording: RecordingConfig = RecordingConfig()
     realtime: RealtimeConfig | None = None
+    warm_start: WarmStartConfig | None = None
 
     def __post_init__(self) -> None:
         for key, source in (("gnss", self.gnss), ("wheels", self.wheels)):
@@ -102,6 +107,23 @@ class Config(settings.Section, frozen=True, kw_only=True):
         from drivers.city.buildings import read_buildings
 
         return read_buildings(Path(self.gnss.raw.buildings))
+
+    def saved_calibration(self) -> tuple[Calibration | None, str | None]:
+        """Or else why the start is cold, since no file may keep a vehicle from navigating."""
+        if not self.warm_start:
+            return None, None
+        from drivers.formats.warm_start import read_calibration
+
+        try:
+            return read_calibration(Path(self.warm_start.file)), None
+        except InputError as error:
+            return None, f"a cold start: {error}"
+
+    def navigator_start(self, saved: Calibration | None) -> WarmStart | None:
+        """The delays that a calibration holds count from the time offsets."""
+        sources = {"imu": self.imu, "gnss": self.gnss, "wheels": self.wheels}
+        setup = {f"{key}.time_offset_s": str(s.time_offset_s) for key, s in sources.items() if s}
+        return WarmStart(saved, setup) if self.warm_start else None
 
     def navigator_settings(self) -> settings.Settings:
         return settings.Settings(

@@ -15,7 +15,6 @@ from drivers.outputs.nmea_sender import NmeaSender
 from drivers.outputs.udp import UdpSender
 from navapp.config import RealtimeConfig
 from navapp.live.devices import Devices
-from navapp.live.folder import make_room
 from navapp.live.inbox import Inbox
 from navapp.live.interpreter import Interpreter
 from navapp.live.notifier import Notifier
@@ -25,8 +24,9 @@ from navapp.live.setup import Setup
 from navapp.live.signals import StopRequest
 from navapp.live.status import Console
 from navapp.live.stopwatch import Stopwatch
-from navapp.live.storage import LiveResults, Recorder, account_of
+from navapp.live.storage import LiveResults, Recorder, account_of, claim_for
 from navapp.live.turn import next_inputs
+from navapp.live.warm import Saver
 from navapp.live.worker import Worker
 from navcore import Solution, Summary
 
@@ -63,6 +63,9 @@ class Loop:
         self._recorder = Recorder(folder, setup, inbox.tell) if recorded else None
         self._workers: list[Worker[Any]] = [self._console, self._results]
         self._workers += [self._recorder] if self._recorder else []
+        if warm_start := setup.config.warm_start:
+            latest = pipeline.ticker.navigator.calibration
+            self._workers.append(Saver(Path(warm_start.file), latest, inbox.tell, setup.why_cold))
         self._senders: dict[str, Sender] = {}
         self._interpreter = Interpreter()
 
@@ -71,7 +74,7 @@ class Loop:
         with ExitStack() as stack:
             realtime = stack.enter_context(Realtime(config.realtime or RealtimeConfig()))
             self._open_outputs(stack)
-            make_room(self._folder)
+            stack.enter_context(claim_for(self._folder, self._results, self._recorder))
             for worker in self._workers:
                 stack.enter_context(worker)
             if self._extractor:

@@ -58,7 +58,9 @@ class Pipeline:
         self._has_map = pole_map is not None or bool(config.lidar and config.lidar.grid)
         self._search, self._on_decoded = search, on_decoded
         self.clock = clock = GpsClock((config.gnss.receiver or ReceiverSettings()).latency_s)
-        self.ticker = Ticker(config, clock, on_record, pole_map, setup.buildings())
+        self.ticker = Ticker(
+            config, clock, on_record, pole_map, setup.buildings(), setup.warm_start()
+        )
         sensor = Stim300(config.imu.stim300 or Stim300Settings())
         self.imu = ImuSource(sensor, clock, config.imu.axes, config.imu.time_offset_s)
         self.gnss = GnssSource(Receiver(raw=bool(config.gnss.raw)), clock)

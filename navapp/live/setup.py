@@ -5,12 +5,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from drivers.errors import InputError
-from drivers.formats.recording import BUILDINGS, DBC, LIDAR_METADATA, MOST_RECORD_BYTES, POLE_MAP
+from drivers.formats.recording import (
+    BUILDINGS,
+    CALIBRATION,
+    DBC,
+    LIDAR_METADATA,
+    MOST_RECORD_BYTES,
+    POLE_MAP,
+)
 from drivers.formats.results import RESOLVED_CONFIG_FILE
 from drivers.formats.text import read_text
 from drivers.formats.toml import parse_toml
+from drivers.formats.warm_start import calibration_text, parse_calibration
 from navapp.config import Config, config_text
-from navcore import PoleMap
+from navcore import PoleMap, WarmStart
 
 if TYPE_CHECKING:
     from navcore.gnss.buildings import Buildings
@@ -19,6 +27,7 @@ if TYPE_CHECKING:
 class Setup(NamedTuple):
     config: Config
     documents: Mapping[str, str]
+    why_cold: str | None = None  # though a warm start was asked for
 
     @property
     def config_text(self) -> str:
@@ -39,6 +48,10 @@ class Setup(NamedTuple):
 
         return parse_buildings(self.documents[BUILDINGS], BUILDINGS)
 
+    def warm_start(self) -> WarmStart | None:
+        text = self.documents.get(CALIBRATION)
+        return self.config.navigator_start(parse_calibration(text, CALIBRATION) if text else None)
+
     @classmethod
     def read(cls, config: Config) -> Self:
         documents = {RESOLVED_CONFIG_FILE: config_text(config)}
@@ -58,7 +71,10 @@ class Setup(NamedTuple):
                 raise InputError(
                     "gnss.raw.buildings: has too many for a recording. Cut it to your district."
                 )
-        return cls(config, documents)
+        saved, why_cold = config.saved_calibration()
+        if saved:
+            documents[CALIBRATION] = calibration_text(saved)
+        return cls(config, documents, why_cold)
 
     @classmethod
     def recorded(cls, documents: Mapping[str, str], name: str) -> Self:

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from drivers.timing.gps_clock import GpsClock
 from navapp.config import Config
-from navcore import AidRecord, Event, ImuSample, Navigator, PoleMap, Solution, Status
+from navcore import AidRecord, Event, ImuSample, Navigator, PoleMap, Solution, Status, WarmStart
 from navcore.gnss.observations import Observations
 from navcore.measurements import Aiding
 from navcore.microseconds import SECOND_US, period_us
@@ -45,6 +45,7 @@ class Ticker:
         on_record: Callable[[AidRecord], None],
         pole_map: PoleMap | None = None,
         buildings: "Buildings | None" = None,
+        warm_start: WarmStart | None = None,
     ) -> None:
         settings = config.navigator_settings()
         imu = replace(settings.imu, stale_after_s=min(settings.imu.stale_after_s, STALE_AFTER_S))
@@ -54,6 +55,7 @@ class Ticker:
             pole_map=pole_map,
             buildings=buildings,
             imu_axes=config.imu.axes,
+            warm_start=warm_start,
         )
         self.tick_s = period_us(settings.rates.ins_hz) / SECOND_US
         self.imu_lag_s = 0.0  # from a sample's time to its leaving the sensor
