@@ -173,7 +173,7 @@ def test_parts_that_cannot_work_are_refused(command, unplugged, tmp_path):
     (tmp_path / "lidar.json").write_text(runs.ouster(1).metadata_json + " " * 10_000)
     plain = unplugged.read_text()
     for keys, words in (
-        ("recording = { quota_mb = 10, part_mb = 6 }", "at most half of quota_mb"),
+        ("recording = { quota_mb = 10, part_mb = 6 }", "at most a third of quota_mb"),
         ("recording.part_mb = 0.01\nlidar.metadata = 'lidar.json'", "so it needs at least 0.0"),
     ):
         unplugged.write_text(plain + keys)
