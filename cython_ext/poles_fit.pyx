@@ -1,5 +1,5 @@
 # cython: boundscheck=False, wraparound=False, initializedcheck=False
-"""The leaning cylinder behind some returns. docs/pole-extraction.md derives it.
+"""The leaning cylinder behind some returns. docs/mathematics/poles.md derives it.
 
 The outline gives side and radius to within a column step, and the depths across it refine them.
 With few columns that problem is far from linear, so the weighted squares are summed on a grid of

@@ -1,4 +1,4 @@
-"""Poles out of one scan. docs/pole-extraction.md derives the tests and gives their figures."""
+"""Poles out of one scan. docs/mathematics/poles.md derives the tests."""
 
 import math
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,4 @@
-"""The figures of docs/calibration-lidar.md: simulated streets with a set-up drawn for each seed."""
+"""For docs/performance.md: simulated streets with a set-up drawn for each seed."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The figures of docs/orbits.md and docs/rinex.md.
+"""The figures of orbits and RINEX in docs/performance.md.
 
 Run: python -m tests.studies.orbit_accuracy [DATA]
 """

@@ -1,4 +1,4 @@
-"""The figures of docs/pole-extraction.md: `python -m tests.studies.pole_accuracy [DATA]`."""
+"""For docs/performance.md: `python -m tests.studies.pole_accuracy [DATA]`."""
 
 import math
 import os

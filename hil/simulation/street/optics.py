@@ -1,4 +1,4 @@
-"""How a beam and its echo fare, in clear air, rain and snow. docs/streets.md gives the sources."""
+"""A beam and its echo in clear air, rain and snow. docs/mathematics/simulator.md has sources."""
 
 import math
 from typing import NamedTuple

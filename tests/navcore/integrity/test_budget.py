@@ -126,7 +126,7 @@ def test_with_poles_the_fault_tolerant_level_keeps_its_whole_risk(profile):
 
 
 def test_the_manual_gives_the_poles_multipliers():
-    page = (Path(__file__).parents[3] / "docs" / "poles.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/mathematics/poles.md").read_text(encoding="utf-8")
     both = [pole_budget_for(IntegritySettings(profile=name)) for name in ("standard", "strict")]
     for key, form in ("fault_free_k", ".2f"), ("faulty_k", ".2f"), ("pairing_risk", ".1e"):
         assert f"| {' | '.join(format(getattr(shares, key), form) for shares in both)} |" in page
