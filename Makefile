@@ -3,14 +3,14 @@ PYTHON ?= $(shell python3.11 -c '' 2>/dev/null && echo python3.11 || echo python
 BIN := .venv/bin
 DATA := $(or $(NAVCORE_DATA),../shared/data)
 # A folder for each version of the code, so that a campaign resumes until the code changes.
-VERSION = $$($(BIN)/python -c 'from hil.campaign.definition import code_version; print(code_version())')
+VERSION = $$($(BIN)/python -c 'from hil.version import code_version; print(code_version())')
 # The tests' oracle. Later releases have a restrictive licence, and this one pins an old rosbags.
 OUSTER_SDK := ouster-sdk==0.16.2
 KERNELS := setup.py $(wildcard cython_ext/*.pyx cython_ext/*.pxd)
 
 .PHONY: demo test lint check-install consistency real-faults detectable pole-study rtk-study \
 	grid-study planner-study campaign campaign-poles campaign-grid campaign-sky thorough \
-	calibration-study wrong-setups endurance bench bench-live fuzz cross-compile clean
+	calibration-study wrong-setups endurance bench bench-live bench-vehicle fuzz cross-compile clean
 
 demo: .venv/built
 	$(BIN)/navcore demo --out out/demo
@@ -85,7 +85,11 @@ bench: .venv/built .venv/with-dev .venv/with-bench
 	$(BIN)/python -m benchmarks
 
 bench-live: .venv/built
-	$(BIN)/python -m benchmarks.live
+	$(BIN)/python -m benchmarks.live city
+
+bench-vehicle: .venv/built
+	$(BIN)/python -m benchmarks.live boulevard
+	$(BIN)/python -m benchmarks.live boulevard --busy
 
 fuzz: .venv/built .venv/with-dev .venv/with-fuzz
 	$(BIN)/python -m tests.fuzz

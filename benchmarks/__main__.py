@@ -5,13 +5,14 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks import grid, grid_size, ouster, planner, poles, replay, rtk, steps
+from benchmarks import grid, grid_size, ouster, planner, poles, replay, rtk, steps, worst_tick
 
 REPLAYS = (
     ("replay", "fault_free", 1000.0),
     ("replay with the whole bank", "fault_tolerant", 200.0),
 )
 SCAN_BUDGET_MS = EPOCH_BUDGET_MS = 5.0
+TICK_MS = 50.0
 MATCH_BUDGET_MS, PLAN_BUDGET_S, SAME = 20.0, 60.0, 0.9
 
 
@@ -50,6 +51,14 @@ def report_planner(data: Path) -> Iterator[bool]:
         short_s, long_s = planner.cpu_s_per_km(data, sensors)
         detail = f"{short_s:.1f} and {long_s:.1f} s a km"
         yield report(f"planning 1 km and 4 km, {sensors}", detail, short_s / long_s, goal)
+
+
+def report_worst_tick() -> Iterator[bool]:
+    for label, level, goal in ("", "fault_free", 1.0), (", whole bank", "fault_tolerant", None):
+        states, in_order_ms, replayed_ms = worst_tick.worst_tick(level)
+        label = f"the history again, {states} states{label}"
+        detail = f"{replayed_ms:.1f} ms, else {in_order_ms:.1f}"
+        yield report(label, detail, TICK_MS / replayed_ms, goal)
 
 
 def report_replay(drive: Path) -> Iterator[bool]:
@@ -93,6 +102,8 @@ def main() -> int:
     mean_ms, p99_ms = rtk.epoch_ms()
     detail = f"{mean_ms:.2f} ms, p99 {p99_ms:.2f}"
     met.append(report("an epoch of four constellations", detail, EPOCH_BUDGET_MS / mean_ms, 1.0))
+
+    met += report_worst_tick()
 
     drive = replay.real_drive()
     met += report_grid(drive.parents[1] / "lidar" / "kitti-0005")

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 from drivers.inputs import Extracted
 from drivers.sources import TimedScan
-from navapp.live.inbox import Inbox
+from navapp.live.inbox import LEAD_S, Inbox
 from navcore import ExtractionSettings, PoleDetections
 from navcore.grid.locator import Locator
 from navcore.grid.tiles import GridMap
@@ -16,7 +16,7 @@ from navcore.lidar.prediction import Outlook, Prediction
 from navcore.measurements import GridMatch
 
 MOST_WAITING = 2
-LONGEST_WAIT_S = 0.015  # for a tick that is near. The loop takes in scans just before one
+LONGEST_WAIT_S = 2.5 * LEAD_S  # for the tick, which is near whenever the loop takes in a scan
 CLOSING_S = 0.5
 
 

@@ -10,7 +10,7 @@ from queue import Empty, SimpleQueue
 from drivers.inputs import Data, Input, News, NewsKind, Overflow
 
 MOST_READS, MOST_BYTES = 4000, 16 << 20  # waiting, for each source
-LEAD_S = 0.005  # this long before a tick, the loop catches up on what has gathered
+LEAD_S = 0.009  # this long before a tick, the loop catches up on what has gathered
 
 
 class Inbox:

@@ -1,6 +1,7 @@
 """The filter's own motion through a sweep, and where to look for poles or on a grid map."""
 
 import math
+from typing import NamedTuple
 
 from cython_ext.earth import moved_by, offset_enu_m
 from cython_ext.filter import Filter
@@ -29,15 +30,21 @@ GRID_MARGIN_M, MOST_GRID_SIGMA_M = 0.3, 12.0
 WIDE_REACH_M, WIDE_PERIOD_US = 4.0, SECOND_US // 2  # a wider search costs several scans' time
 
 
+class Swept(NamedTuple):
+    ekf: Filter  # at the sweep's end
+    poses: Poses
+
+
 class Foresight:
     def __init__(self, settings: Settings, imu: ImuBuffer, pole_map: PoleMap | None) -> None:
         self._rig, self._imu, self._pole_map = Rig.of(settings.lidar), imu, pole_map
         self._period_us, self._turn_end_us = period_us(settings.rates.lidar_hz), NEVER_US
         self._grid_turn_end_us = NEVER_US
+        self._kept: tuple[tuple[Bank, Sweep, int], Swept] | None = None
 
     def poses(self, scheduler: Scheduler, sweep: Sweep) -> Poses | None:
         bank = _bank_before(scheduler, sweep)
-        return _poses(Filter.copy(bank), self._imu, self._rig, sweep) if bank else None
+        return self._swept(bank, sweep).poses if bank else None
 
     def predict(self, scheduler: Scheduler, sweep: Sweep) -> Prediction | None:
         """None over the rate cap, and where no pole could be found."""
@@ -45,19 +52,28 @@ class Foresight:
         if self._pole_map is None or end_us == self._turn_end_us:
             return None
         self._turn_end_us = end_us
-        bank = _bank_before(scheduler, sweep)
-        return _predict(bank, self._imu, self._rig, self._pole_map, sweep) if bank else None
+        if not (bank := _bank_before(scheduler, sweep)):
+            return None
+        margin_m = MOST_REACH_M if bank.oldest(WRONG_PATTERN) else MARGIN_M
+        return _predict(self._swept(bank, sweep), self._rig, self._pole_map, margin_m)
 
     def outlook(self, scheduler: Scheduler, sweep: Sweep) -> Outlook | None:
         """None over the rate cap, and when the vehicle could be anywhere."""
         bank = _bank_before(scheduler, sweep)
-        if not (bank and (outlook := _outlook(Filter.copy(bank), self._imu, self._rig, sweep))):
+        if not (bank and (outlook := _outlook(self._swept(bank, sweep), self._rig))):
             return None
         is_wide = outlook.reach_m > WIDE_REACH_M
         period_us = max(self._period_us, WIDE_PERIOD_US * is_wide)
         end_us = turn_end_us(to_microseconds(sweep.time_s), period_us)
         is_new_turn, self._grid_turn_end_us = end_us != self._grid_turn_end_us, end_us
         return outlook if is_new_turn else None
+
+    def _swept(self, bank: Bank, sweep: Sweep) -> Swept:
+        """The poles and the grid ask about the same sweep, one after the other."""
+        key = bank, sweep, self._imu.latest_us
+        if not (self._kept and self._kept[0] == key):
+            self._kept = key, _sweep(Filter.copy(bank), self._imu, self._rig, sweep)
+        return self._kept[1]
 
 
 def _bank_before(scheduler: Scheduler, sweep: Sweep) -> Bank | None:
@@ -69,7 +85,7 @@ def _bank_before(scheduler: Scheduler, sweep: Sweep) -> Bank | None:
     return None
 
 
-def _poses(ekf: Filter, imu: ImuBuffer, rig: Rig, sweep: Sweep) -> Poses:
+def _sweep(ekf: Filter, imu: ImuBuffer, rig: Rig, sweep: Sweep) -> Swept:
     """The filter advances through the sweep."""
     arm_m, rot_imu_lidar, lag_s = rig.estimate(ekf)
     first_s, last_s = min(sweep.first_s, 0.0), max(sweep.last_s, 0.0)
@@ -81,11 +97,11 @@ def _poses(ekf: Filter, imu: ImuBuffer, rig: Rig, sweep: Sweep) -> Poses:
         poses[offset_s] = product(rot, rot_imu_lidar), moved_by(ekf.place, applied(rot, arm_m))
     _, place = poses[0.0]
     knots = tuple(Knot(at, rot, offset_enu_m(place, p)) for at, (rot, p) in poses.items())
-    return Poses(place, knots, ekf.sigma(Index.ATTITUDE + 2))
+    return Swept(ekf, Poses(place, knots, ekf.sigma(Index.ATTITUDE + 2)))
 
 
-def _outlook(ekf: Filter, imu: ImuBuffer, rig: Rig, sweep: Sweep) -> Outlook | None:
-    place, knots, _ = _poses(ekf, imu, rig, sweep)
+def _outlook(swept: Swept, rig: Rig) -> Outlook | None:
+    ekf, (place, knots, _) = swept
     if not (ekf.is_sound() and (sigma_m := largest_sigma(rig.locate(ekf)[1])) <= MOST_GRID_SIGMA_M):
         return None
     reach_m, turn_rad = REACH_SIGMAS * sigma_m + GRID_MARGIN_M, rig.heading_sigma_rad(ekf)
@@ -94,17 +110,13 @@ def _outlook(ekf: Filter, imu: ImuBuffer, rig: Rig, sweep: Sweep) -> Outlook | N
     )
 
 
-def _predict(
-    bank: Bank, imu: ImuBuffer, rig: Rig, pole_map: PoleMap, sweep: Sweep
-) -> Prediction | None:
-    ekf = Filter.copy(bank)
-    place, knots, _ = _poses(ekf, imu, rig, sweep)
+def _predict(swept: Swept, rig: Rig, pole_map: PoleMap, margin_m: float) -> Prediction | None:
+    ekf, (place, knots, _) = swept
     if not ekf.is_sound():
         return None
     sigma_m, turn_rad = largest_sigma(rig.locate(ekf)[1]), rig.heading_sigma_rad(ekf)
     if not sigma_m <= MOST_DOUBT_M:
         return None
-    margin_m = MOST_REACH_M if bank.oldest(WRONG_PATTERN) else MARGIN_M
     shift_east_m, shift_north_m = rig.map_shift_m(ekf)
     range_m = rig.range_m + min(REACH_SIGMAS * sigma_m + margin_m, MOST_REACH_M)
     windows = []

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from navcore import Navigator
+from navcore.estimator import Estimator
 from tests.support.drives import START_S, altered, drive_of, elapsed_s, navigate, shifted_north
 
 TABLES = """
@@ -59,6 +60,23 @@ def test_any_arrival_order_within_the_history_gives_the_in_order_state(longest_s
     assert tail(run) == tail(IN_ORDER)
     assert run.records == IN_ORDER.records
     assert run.summary.sources == IN_ORDER.summary.sources
+
+
+def test_catching_up_between_ticks_changes_no_result_and_leaves_the_tick_less_to_do(monkeypatch):
+    late = arriving([{"imu": 0.0, "gnss": 0.23, "wheels": 0.07}[m.source] for m in MEASUREMENTS])
+    fused, fuse = [], Estimator.fuse
+    monkeypatch.setattr(Estimator, "fuse", lambda *given: fused.append(fuse(*given)))
+    expected, in_ticks = navigate(DRIVE, late), len(fused)
+    records, solutions, left = [], [], 0
+    navigator = Navigator(DRIVE.settings, on_record=records.append)
+    for measurement in late:
+        fused.clear()
+        solutions += navigator.feed(measurement)
+        left += len(fused)
+        navigator.catch_up()
+    assert navigator.finish() == expected.summary
+    assert (repr(solutions), records) == (repr(expected.solutions), expected.records)  # NaN
+    assert left < in_ticks / 2
 
 
 def test_fixes_that_come_200_ms_late_give_the_same_track():
