@@ -7,7 +7,7 @@ import numpy as np
 from cython_ext.lzf import decompress
 from drivers.formats.scans.poses import read_poses, read_times
 from drivers.formats.scans.reader import open_scans
-from tests.drivers.formats import clouds
+from tests.drivers.formats.scans import clouds
 from tests.fuzz.harness import Member, saved
 
 PLAIN = b"abcabcabc" * 40 + bytes(range(60))

@@ -12,7 +12,7 @@ from drivers.ouster.capture import survey
 from drivers.ouster.metadata import parse_metadata
 from drivers.ouster.scan import Scan
 from hil.emulators.ouster import OusterEmulator
-from tests.drivers.formats import captures
+from tests.drivers.formats.pcap import captures
 from tests.fuzz.harness import Member, chunks, joined, live, parts, text
 
 CRC_BYTES = 8

@@ -6,8 +6,8 @@ from drivers.formats.chunks import Chunks
 from drivers.formats.nesting import parse_json
 from drivers.formats.text import has_more_lines, read_text
 from drivers.inspection import inspect
-from tests.drivers.formats import captures
 from tests.drivers.formats.oxts.test_oxts import line
+from tests.drivers.formats.pcap import captures
 from tests.drivers.formats.pos.test_pos import HEADER, ROWS
 from tests.drivers.gnss.wire import NOON, gga, pvt
 from tests.drivers.stim300.wire import normal
