@@ -9,6 +9,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Origin: TypeAlias = tuple[float, float, float]  # latitude and longitude in degrees, and height
 
 SEMI_MAJOR_M = 6_378_137.0
+MOST_STREET_LAT_DEG = 85.0  # beyond it are no streets, but Chicago with its axes swapped
 _FLATTENING = 1 / 298.257223563
 _ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 

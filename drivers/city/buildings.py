@@ -5,9 +5,10 @@ from pathlib import Path
 
 import shapely
 
-from drivers.city.features import is_building
+from drivers.city.assumptions import Assumptions
+from drivers.city.features import in_metres
 from drivers.city.frame import Frame
-from drivers.city.heights import Assumptions, is_underground
+from drivers.city.heights import stands
 from drivers.city.maps import read_features
 from drivers.city.solids import building_solids
 from drivers.errors import InputError
@@ -17,9 +18,7 @@ from navcore.gnss.buildings import FARTHEST_M, Buildings
 def read_buildings(path: Path) -> Buildings:
     """Without bridges: only a route could tell whether the vehicle is on one or under it."""
     features = [
-        feature
-        for feature in read_features(path)
-        if is_building(feature.tags) and not is_underground(feature.tags) and feature.shape.area
+        feature for feature in read_features(path) if stands(feature.tags) and feature.shape.area
     ]
     if not features:
         raise InputError(f"{path}: has no usable building. Export them as closed outlines.")
@@ -28,13 +27,7 @@ def read_buildings(path: Path) -> Buildings:
     frame = Frame(lon_deg, lat_deg)
     # Extracts have strays, such as a wreck at the far end of a lake.
     is_near = abs(frame.offsets_enu_m(corners_deg)).max(axis=1) < FARTHEST_M / 2.0
-    features = list(compress(features, is_near))
-    outlines = [feature.shape for feature in features]
-    # Rounding can make two walls that touched cross each other.
-    areas = shapely.make_valid(
-        shapely.transform(outlines, frame.metres), method="structure", keep_collapsed=False
-    )
-    features = [each._replace(shape=area) for each, area in zip(features, areas, strict=True)]
+    features = in_metres(list(compress(features, is_near)), frame)
     prisms = [
         prism for solid in building_solids(features, Assumptions()) for prism in solid.prisms()
     ]

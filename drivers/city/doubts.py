@@ -8,8 +8,9 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
+from drivers.city.assumptions import Assumptions
 from drivers.city.features import Feature, is_building
-from drivers.city.heights import Assumptions, Source, unreadable
+from drivers.city.heights import Source, unreadable
 from drivers.city.overpasses import antenna_points
 from drivers.city.solids import Solid
 from drivers.geodesy import Floats
@@ -61,7 +62,7 @@ def local_guesses(
     point, near = areas.query(points, "dwithin", NEAR_M)
     votes = np.array([1.0 if solid.extent.source == "guess" else -1.0 for solid in solids])
     if (mostly := np.flatnonzero(np.bincount(point, votes[near]) > 0.0)).size:
-        yield (f"most heights within {NEAR_M:g} m are guessed {stretches(mostly)}. {_TRY_A_GUESS}")
+        yield f"most heights within {NEAR_M:g} m are guessed {stretches(mostly)}. {_TRY_A_GUESS}"
 
 
 def coverage(points: NDArray[np.object_], areas: shapely.STRtree) -> Iterator[str]:

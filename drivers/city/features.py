@@ -1,12 +1,13 @@
 """What every format of a map comes to."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from drivers.city.frame import Frame
 from drivers.geodesy import Floats
 
 Tags: TypeAlias = Mapping[str, str]  # with OpenStreetMap's keys
@@ -33,6 +34,13 @@ def is_building(tags: Tags) -> bool:
 def is_area(tags: Tags) -> bool:
     """Of the things that can stand in a signal's way. The others are lines."""
     return is_building(tags) or tags.get("man_made") == "bridge"
+
+
+def in_metres(features: Sequence[Feature], frame: Frame) -> list[Feature]:
+    shapes = shapely.transform([feature.shape for feature in features], frame.metres)
+    # Rounding can make two walls that touched cross each other.
+    shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
+    return [each._replace(shape=shape) for each, shape in zip(features, shapes, strict=True)]
 
 
 def area_of(rings: list[Floats]) -> tuple[BaseGeometry, str]:

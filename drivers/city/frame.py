@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cython_ext.tuples import Place
-from drivers.geodesy import Floats, degrees_from_local, ecef_m, rot_enu_ecef
+from drivers.geodesy import MOST_STREET_LAT_DEG, Floats, degrees_from_local, ecef_m, rot_enu_ecef
 
 
 class Frame:
@@ -30,3 +30,15 @@ class Frame:
             degrees = np.column_stack(degrees_from_local(enu_m, self._origin)[::-1])
             enu_m[:, 2] = self.offsets_enu_m(degrees)[:, 2]
         return degrees
+
+
+def check_degrees(positions: Floats) -> None:
+    """ValueError unless each is a longitude and a latitude where there may be streets."""
+    lon_deg, lat_deg = positions.T
+    is_sound = (lon_deg >= -180.0) & (lon_deg <= 360.0) & (abs(lat_deg) <= MOST_STREET_LAT_DEG)
+    if not is_sound.all():
+        lon, lat = positions[is_sound.argmin()]
+        advice = "Export it in degrees on WGS 84 (EPSG:4326)"
+        if abs(lon) <= MOST_STREET_LAT_DEG and abs(lat) <= 180.0:
+            advice = "Latitude and longitude seem swapped: exchange them"
+        raise ValueError(f"no street has longitude {lon:.9g} and latitude {lat:.9g}. {advice}")

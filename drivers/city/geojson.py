@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from drivers.city.frame import check_degrees
 from drivers.errors import InputError
 from drivers.formats.nesting import parse_json
 from drivers.geodesy import Floats
-
-MOST_LAT_DEG = 85.0  # beyond it are no streets, but Chicago with its axes swapped
 
 _PACKED_TAG = re.compile(r'"([^"]+)"=>"((?:[^"\\]|\\.)*)"')  # GDAL's other_tags
 
@@ -36,18 +35,6 @@ def geojson_items(path: Path, text: str) -> Iterator[Item]:
         except ValueError as error:
             raise InputError(f"{path}, feature {number}: {error}.") from None
         yield item
-
-
-def check_degrees(positions: Floats) -> None:
-    """ValueError unless each is a longitude and a latitude where there may be streets."""
-    lon_deg, lat_deg = positions.T
-    is_sound = (lon_deg >= -180.0) & (lon_deg <= 360.0) & (abs(lat_deg) <= MOST_LAT_DEG)
-    if not is_sound.all():
-        lon, lat = positions[is_sound.argmin()]
-        advice = "Export it in degrees on WGS 84 (EPSG:4326)"
-        if abs(lon) <= MOST_LAT_DEG and abs(lat) <= 180.0:
-            advice = "Latitude and longitude seem swapped: exchange them"
-        raise ValueError(f"no street has longitude {lon:.9g} and latitude {lat:.9g}. {advice}")
 
 
 def _features(path: Path, text: str) -> list[Any]:

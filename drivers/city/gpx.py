@@ -7,7 +7,7 @@ from xml.parsers.expat import errors
 
 import numpy as np
 
-from drivers.city.geojson import check_degrees
+from drivers.city.frame import check_degrees
 from drivers.errors import InputError
 from drivers.formats.nesting import MOST_DEPTH, too_deep
 from drivers.geodesy import Floats

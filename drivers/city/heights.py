@@ -3,7 +3,8 @@
 import re
 from typing import Literal, NamedTuple, TypeAlias
 
-from drivers.city.features import Tags, has
+from drivers.city.assumptions import Assumptions
+from drivers.city.features import Tags, has, is_building
 
 Source: TypeAlias = Literal["height", "levels", "guess"]
 
@@ -22,11 +23,6 @@ _ONE_STOREY = {
     *("service", "toilets", "guardhouse", "container"),
 }
 _TWO_STOREYS = {"house", "detached", "semidetached_house"}
-
-
-class Assumptions(NamedTuple):
-    level_m: float = 3.5  # the height of a storey
-    guess_m: float = 12.0  # of a building that tells nothing
 
 
 class Extent(NamedTuple):
@@ -53,6 +49,11 @@ def extent(tags: Tags, assumed: Assumptions) -> Extent:
     if base_m is None:
         base_m = max(top_m - _ROOF_M, 0.0) if kind in _CANOPIES else 0.0
     return Extent(base_m, top_m, source)
+
+
+def stands(tags: Tags) -> bool:
+    """Whether it is a building above the ground."""
+    return is_building(tags) and not is_underground(tags)
 
 
 def is_underground(tags: Tags) -> bool:

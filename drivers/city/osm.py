@@ -12,7 +12,7 @@ from osmium.filter import KeyFilter
 from osmium.osm import NODE, RELATION, WAY
 
 from drivers.city.features import Feature, Tags, area_of, has, is_area
-from drivers.city.geojson import check_degrees
+from drivers.city.frame import check_degrees
 from drivers.errors import InputError
 from drivers.geodesy import Floats
 

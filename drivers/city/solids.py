@@ -6,8 +6,9 @@ from typing import NamedTuple
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from drivers.city.assumptions import Assumptions
 from drivers.city.features import Feature, has
-from drivers.city.heights import Assumptions, Extent, extent
+from drivers.city.heights import Extent, extent
 from navcore.planning.city import Prism
 
 _SLIVER_M = 0.5  # what parts leave of their outline is a slip of the pen, if under twice this wide

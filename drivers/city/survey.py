@@ -11,15 +11,16 @@ import shapely
 from numpy.typing import NDArray
 
 from drivers.city import doubts
+from drivers.city.assumptions import Assumptions
 from drivers.city.doubts import NEAR_M, UNMAPPED_M
-from drivers.city.features import Feature, is_building
+from drivers.city.features import Feature, in_metres, is_building
 from drivers.city.frame import Frame
 from drivers.city.heights import (
-    Assumptions,
     Source,
     extent,
     is_presumed_underground,
     is_underground,
+    stands,
 )
 from drivers.city.maps import read_features
 from drivers.city.overpasses import antenna_points, by_narrow_decks, find_overpasses, tunnel_solids
@@ -72,7 +73,7 @@ class CityMap:
         ]
         self._lost = [f for f in features if f.shape.is_empty and not _is_buried(f)]
         self._features = [feature for feature in features if not feature.shape.is_empty]
-        self._is_building = np.array(list(map(_stands, self._features)), dtype=bool)
+        self._is_building = np.array([stands(each.tags) for each in self._features], dtype=bool)
         if not self._is_building.any():
             cause = f": {doubts.faults(self._lost)}" if self._lost else ""
             raise InputError(
@@ -88,8 +89,8 @@ class CityMap:
         frame = _frame_of(line.degrees)
         line_m = frame.metres(line.degrees)
         route = sample_route(frame.place, line_m, *lane)
-        features = self._around(frame, line_m)
-        solids = building_solids(list(filter(_stands, features)), self._assumed)
+        features = in_metres([self._features[n] for n in self._within_reach(frame, line_m)], frame)
+        solids = building_solids([each for each in features if stands(each.tags)], self._assumed)
         points = antenna_points(route)
         areas = shapely.STRtree([solid.area for solid in solids])
 
@@ -135,14 +136,6 @@ class CityMap:
             warnings=warnings,
         )
 
-    def _around(self, frame: Frame, line_m: Floats) -> list[Feature]:
-        """Those within reach, in metres."""
-        chosen = [self._features[n] for n in self._within_reach(frame, line_m)]
-        shapes = shapely.transform([feature.shape for feature in chosen], frame.metres)
-        # Rounding can make two walls that touched cross each other.
-        shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
-        return [f._replace(shape=shape) for f, shape in zip(chosen, shapes, strict=True)]
-
     def _within_reach(self, frame: Frame, line_m: Floats) -> NDArray[np.intp]:
         """Roughly, by each feature's box."""
         corners_m = frame.offsets_enu_m(self._corners_deg.reshape(-1, 2)).reshape(-1, 2, 3)
@@ -173,10 +166,6 @@ class CityMap:
 
 def _is_buried(feature: Feature) -> bool:
     return is_building(feature.tags) and is_underground(feature.tags)
-
-
-def _stands(feature: Feature) -> bool:
-    return is_building(feature.tags) and not is_underground(feature.tags)
 
 
 def _frame_of(degrees: Floats) -> Frame:

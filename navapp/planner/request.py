@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from drivers.city.heights import Assumptions
+from drivers.city.assumptions import Assumptions
 from drivers.city.overpasses import antenna_points
 from drivers.city.routes import read_routes
 from drivers.city.survey import CityMap, Lane, Survey

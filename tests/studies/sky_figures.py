@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from drivers.city.assumptions import Assumptions
 from drivers.city.features import has
-from drivers.city.heights import Assumptions, count, length_m
+from drivers.city.heights import count, length_m
 from drivers.city.maps import read_features
 from drivers.city.overpasses import antenna_points
 from drivers.city.routes import Line, read_routes
@@ -44,8 +45,8 @@ CHANGES = {
 }
 
 
-def predict(buildings, line, orbits, lane_m=0.0, level_m=3.5, guess_m=12.0, mask_deg=10.0):
-    survey = CityMap(buildings, Assumptions(level_m, guess_m)).survey(line, Lane(lane_m, 2.0))
+def predict(buildings, line, orbits, lane_m=0.0, mask_deg=10.0, **assumed):
+    survey = CityMap(buildings, Assumptions(**assumed)).survey(line, Lane(lane_m, 2.0))
     sky, _ = orbits.sky(survey.route.origin, math.radians(mask_deg))
     return survey, predict_visibility(City(survey.prisms()), survey.route, sky)
 

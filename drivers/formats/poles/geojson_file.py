@@ -12,9 +12,9 @@ from msgspec import Struct
 from drivers.errors import InputError
 from drivers.formats.nesting import shallow_json
 from drivers.formats.poles.rows import Rows, check_count, check_version
+from drivers.geodesy import MOST_STREET_LAT_DEG
 from navcore.lidar.pole_map import PoleMap
 
-_MOST_LIKELY_LAT_DEG = 85.0  # beyond it are no streets, but Chicago with its axes swapped
 _WGS_84 = re.compile(r".*\b(CRS:?84h?|4326|4979)", re.IGNORECASE)
 
 
@@ -51,7 +51,7 @@ def read_pole_geojson(path: Path, text: str) -> PoleMap:
     rows = Rows(path, "feature", range(1, len(poles) + 1))
     if document.format_version is None:
         advice = "GeoJSON has WGS 84 degrees, longitude first: check that they are not swapped"
-        rows.require(abs(lat) <= _MOST_LIKELY_LAT_DEG, "the latitude", lat, advice)
+        rows.require(abs(lat) <= MOST_STREET_LAT_DEG, "the latitude", lat, advice)
     return rows.pole_map(lat, lon, radius_m, sigma_m)
 
 

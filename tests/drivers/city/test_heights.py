@@ -1,6 +1,7 @@
 import pytest
 
-from drivers.city.heights import Assumptions, extent, is_underground, length_m, unreadable
+from drivers.city.assumptions import Assumptions
+from drivers.city.heights import extent, is_underground, length_m, unreadable
 
 ASSUMED = Assumptions(level_m=3.0, guess_m=11.0)
 

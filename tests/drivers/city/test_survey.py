@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drivers.city import maps
+from drivers.city.assumptions import Assumptions
 from drivers.city.frame import Frame
-from drivers.city.heights import Assumptions
 from drivers.city.routes import Line
 from drivers.city.survey import CityMap, Lane
 from drivers.errors import InputError
