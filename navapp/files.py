@@ -35,7 +35,7 @@ def open_lidar(lidar: LidarConfig) -> SensorFile:
 
         return DetectionFile(Path(lidar.detections), lidar.time_offset_s)
     if is_bag(path := Path(str(lidar.file))):
-        from drivers.formats.bags import BagScans
+        from drivers.formats.bags.scans import BagScans
 
         is_set = {"times": lidar.times, "metadata": lidar.metadata}
         is_set["time_base"] = None if lidar.time_base == "internal" else lidar.time_base
@@ -55,7 +55,7 @@ def open_lidar(lidar: LidarConfig) -> SensorFile:
 
 def open_imu(imu: ImuConfig) -> SensorFile:
     if is_bag(path := Path(str(imu.file))):
-        from drivers.formats.bags import BagImu
+        from drivers.formats.bags.imu import BagImu
 
         _takes_only(imu, "a bag", "bag", "units")
         if imu.units and any(map(imu.units.is_increment, imu.units.given)):
@@ -77,7 +77,7 @@ def open_gnss(gnss: GnssConfig) -> SensorFile:
         nav = [Path(name) for name in raw.nav_files]
         return RawFile(Path(raw.rover or path), Path(str(raw.base)), nav)
     if is_bag(path):
-        from drivers.formats.bags import BagGnss
+        from drivers.formats.bags.gnss import BagGnss
 
         _takes_only(gnss, "a bag", "bag")
         return BagGnss(path, gnss.time_offset_s, gnss.bag)
@@ -107,7 +107,7 @@ def open_gnss(gnss: GnssConfig) -> SensorFile:
 def open_wheels(wheels: WheelConfig) -> SensorFile:
     path = Path(str(wheels.file))
     if is_bag(path):
-        from drivers.formats.bags import BagWheels
+        from drivers.formats.bags.wheels import BagWheels
 
         _takes_only(wheels, "a bag", "bag", "units")
         return BagWheels(path, wheels.time_offset_s, wheels.units, wheels.bag)

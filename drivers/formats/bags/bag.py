@@ -32,11 +32,6 @@ _STORAGES: dict[str | None, type[Storage]] = {
 }
 
 
-def topics(path: Path) -> dict[str, tuple[str, int]]:
-    """Each topic's type, and the number of its messages."""
-    return {topic.name: (topic.type, topic.messages) for topic in Bag(path).topics}
-
-
 class Bag:
     def __init__(self, path: Path) -> None:
         require("bags", f"{path}: a bag")

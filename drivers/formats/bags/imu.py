@@ -26,11 +26,8 @@ class BagImu(TopicFile):
     ) -> None:
         super().__init__(path, time_offset_s, settings, ("sensor_msgs/msg/Imu",))
         units = units or Units()
-        self._axes, self._acc_mps2, self._gyro_radps = (
-            flu_from(axes),
-            units.acc_mps2,
-            units.gyro_radps,
-        )
+        self._axes = flu_from(axes)
+        self._acc_mps2, self._gyro_radps = units.factor("acc"), units.factor("gyro")
 
     def _measurement(self, time_s: float, message: Any) -> ImuSample:
         if _ABSENT in (

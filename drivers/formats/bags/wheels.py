@@ -34,7 +34,7 @@ class BagWheels(TopicFile):
         elif settings and settings.topic:
             types += TWISTS  # unasked, one may as well be a receiver's velocity or a command
         super().__init__(path, time_offset_s, settings, types)
-        self._unit_mps = (units or Units()).speed_mps
+        self._unit_mps = (units or Units()).factor("speed")
 
     def _measurement(self, time_s: float, message: Any) -> WheelSpeed | None:
         joints, radius_m = self._settings.rear_joints, self._settings.wheel_radius_m

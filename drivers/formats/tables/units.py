@@ -92,18 +92,6 @@ class Units(Section, frozen=True, kw_only=True):
     def is_increment(self, key: str) -> bool:
         return self.name(key).endswith(PER_SAMPLE)
 
-    @property
-    def acc_mps2(self) -> float:
-        return self.factor("acc")
-
-    @property
-    def gyro_radps(self) -> float:
-        return self.factor("gyro")
-
-    @property
-    def speed_mps(self) -> float:
-        return self.factor("speed")
-
 
 def factor_of(unit: str | float | None, quantity: str, key: str) -> float:
     if not isinstance(unit, str):

@@ -4,10 +4,13 @@ import numpy as np
 from mcap import reader, writer
 
 from drivers.errors import InputError
-from drivers.formats.bags import BagGnss, BagImu, BagScans, BagWheels
 from drivers.formats.bags.detection import ZSTD_MAGIC
+from drivers.formats.bags.gnss import BagGnss
+from drivers.formats.bags.imu import BagImu
+from drivers.formats.bags.scans import BagScans
 from drivers.formats.bags.settings import BagSettings
-from drivers.other_files import describe_bag
+from drivers.formats.bags.wheels import BagWheels
+from drivers.inspection.other_files import describe_bag
 from tests.drivers.formats.bags import writing
 from tests.fuzz.harness import Member, joined, parts, saved
 

@@ -14,8 +14,10 @@ import pytest
 import zstandard
 
 from drivers.errors import InputError
-from drivers.formats.bags import BagGnss, BagImu, bag, topics, unpacking
+from drivers.formats.bags import bag, unpacking
 from drivers.formats.bags.detection import is_bag
+from drivers.formats.bags.gnss import BagGnss
+from drivers.formats.bags.imu import BagImu
 from drivers.formats.recording import RecordingWriter
 from navcore import Fix, GnssFix, ImuSample
 from tests.drivers.formats.bags.writing import GPS_S, KINDS, NS, UNIX_NS, fix, imu, write_bag
@@ -29,6 +31,10 @@ def drive(path, kind, numbers=range(COUNT)):
     samples = [imu(UNIX_NS + at * NS // 8, (at / 4, 0.0, 9.8)) for at in numbers]
     fixes = [fix(UNIX_NS + at * NS // 8) for at in numbers[::10]]
     return write_bag(path, {"/imu": samples, "/fix": fixes}, kind)
+
+
+def topics(path):
+    return {topic.name: (topic.type, topic.messages) for topic in bag.Bag(path).topics}
 
 
 def data_file(path):

@@ -8,8 +8,10 @@ from itertools import count
 import pytest
 
 from drivers.errors import InputError
-from drivers.formats.bags import BagGnss, BagImu, BagWheels
+from drivers.formats.bags.gnss import BagGnss
+from drivers.formats.bags.imu import BagImu
 from drivers.formats.bags.settings import BagSettings
+from drivers.formats.bags.wheels import BagWheels
 from drivers.formats.tables.units import Units
 from navapp.config import ImuConfig, LidarConfig
 from navapp.files import open_imu, open_lidar

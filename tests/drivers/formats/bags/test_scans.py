@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from drivers.errors import InputError
-from drivers.formats.bags import BagScans
+from drivers.formats.bags.scans import BagScans
 from drivers.formats.bags.settings import BagSettings
 from drivers.formats.scans.folder import list_scans, read_cloud
 from tests.drivers.formats.bags.writing import GPS_S, NS, UNIX_NS, cloud, recorded_at, write_bag

@@ -1,14 +1,12 @@
-"""What a capture holds, whichever device it is of."""
+"""Which kind a file is of, and what `inspect` says of captures and recordings."""
 
-from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import msgspec
 
-from drivers.can.candump import NO_STAMPS, CandumpDecoder, lacks_stamps
-from drivers.can.frames import count_key, unpack
+from drivers.can.candump import NO_STAMPS, lacks_stamps
 from drivers.formats.bags.detection import is_bag
 from drivers.formats.chunks import Chunks
 from drivers.formats.packing import CHUNK_BYTES, peek
@@ -17,7 +15,8 @@ from drivers.formats.results import RECORDING_FILE, RECORDING_MAGIC
 from drivers.formats.text import read_text
 from drivers.gnss.framer import Framer
 from drivers.inputs import Data
-from drivers.other_files import describe_bag, describe_oxts, describe_text
+from drivers.inspection.other_files import describe_bag, describe_oxts, describe_text
+from drivers.inspection.streams import CanFrames, Counting, decoded
 from drivers.stim300.decoder import Decoder
 
 NOTHING_FOUND = (
@@ -26,29 +25,6 @@ NOTHING_FOUND = (
 )
 EMPTY = "the file is empty"
 UNUSED_METADATA = "--metadata is not used, since this is no pcap file"
-
-
-class Counting(Protocol):
-    counts: Counter[str]
-
-    @property
-    def discarded_bytes(self) -> int: ...
-
-    def feed(self, data: bytes, /) -> object: ...
-
-    def flush(self) -> object: ...
-
-
-class _CanFrames:
-    def __init__(self) -> None:
-        self.counts: Counter[str] = Counter()
-        self.discarded_bytes = 0
-
-    def feed(self, data: bytes) -> None:
-        self.counts.update(count_key(can_id) for can_id, _ in unpack(data))
-
-    def flush(self) -> None:
-        """Frames come whole."""
 
 
 def inspect(path: Path, metadata_file: Path | None = None) -> dict[str, Any]:
@@ -76,30 +52,8 @@ def _capture(file: Chunks, metadata_file: Path | None) -> dict[str, Any]:
     return _stream(file.path, chunks, head)
 
 
-def kind_of(data: bytes) -> str | None:
-    """Of a serial stream: gnss, stim300 or candump."""
-    return _decoded([data])[0]
-
-
-def _decoded(chunks: Iterable[bytes]) -> tuple[str | None, Counting]:
-    """The decoder that makes sense of the most bytes is the right one."""
-    decoders: dict[str, Counting] = {
-        "gnss": Framer(),
-        "stim300": Decoder(),
-        "candump": CandumpDecoder(),
-    }
-    for chunk in chunks:
-        for decoder in decoders.values():
-            decoder.feed(chunk)
-    for decoder in decoders.values():
-        decoder.flush()
-    kinds = [kind for kind, decoder in decoders.items() if decoder.counts]
-    kind = min(kinds, key=lambda kind: decoders[kind].discarded_bytes, default=None)
-    return kind, decoders[kind or "gnss"]
-
-
 def _stream(path: Path, chunks: Iterable[bytes], head: bytes) -> dict[str, Any]:
-    kind, decoder = _decoded(chunks)
+    kind, decoder = decoded(chunks)
     if kind:
         return _found(kind, [decoder], [])
     if lacks_stamps(head[:CHUNK_BYTES]):
@@ -130,7 +84,7 @@ def _recording(path: Path) -> dict[str, Any]:
     from drivers.ouster.assembler import ScanAssembler
     from drivers.ouster.metadata import parse_metadata
 
-    decoders: dict[str, Counting] = {"imu": Decoder(), "gnss": Framer(), "wheels": _CanFrames()}
+    decoders: dict[str, Counting] = {"imu": Decoder(), "gnss": Framer(), "wheels": CanFrames()}
     decoders["corrections"] = Framer()
     duration_s = 0.0
     with Recording(path) as recording:
