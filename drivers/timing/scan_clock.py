@@ -11,7 +11,7 @@ AGREEING_S = 0.25
 TAI_AHEAD_OF_GPS_S = 19.0
 
 
-def to_gps_s(time_base: TimeBase, stamp_s: float) -> float:
+def gps_offset_s(time_base: TimeBase, stamp_s: float) -> float:
     """What to add to a stamp. Each scale but the internal one counts from 1970."""
     match time_base:
         case "internal":
@@ -56,4 +56,4 @@ class ScanClock:
         return self._gps.gps_s(self._envelope.host_s(stamp_s))
 
     def _stated_s(self, stamp_s: float) -> float:
-        return stamp_s + to_gps_s(self._time_base, stamp_s)
+        return stamp_s + gps_offset_s(self._time_base, stamp_s)

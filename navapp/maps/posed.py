@@ -16,7 +16,7 @@ from drivers.geodesy import Floats
 from drivers.ouster.capture import CaptureFile
 from drivers.ouster.scan import Scan
 from drivers.ouster.settings import TimeBase
-from drivers.timing.scan_clock import to_gps_s
+from drivers.timing.scan_clock import gps_offset_s
 from navcore.lidar.mapping import PosedScan
 from navcore.lidar.prediction import Knot
 from navcore.measurements import LidarScan
@@ -50,7 +50,7 @@ def posed_scans(files: ScanFiles, poses: Poses, warnings: list[str]) -> Iterator
     capture = CaptureFile(scans, metadata, "--metadata")
     spans_s = _survey(capture, warnings)
     if time_base:
-        poses = poses._replace(time_s=poses.time_s - to_gps_s(time_base, spans_s[0, 0]))
+        poses = poses._replace(time_s=poses.time_s - gps_offset_s(time_base, spans_s[0, 0]))
     if len(spans_s) == count:
         times_s = _within_sweeps(poses.time_s, spans_s, warnings)
         return _one_each(capture, poses._replace(time_s=times_s))
@@ -119,7 +119,7 @@ def _within_sweeps(times_s: Floats, spans_s: Floats, warnings: list[str]) -> Flo
     """The poses' times on the sensor's clock. The scales are seconds apart, so only one can fit."""
     first_s, last_s = spans_s.T
     for time_base in get_args(TimeBase):
-        stamps_s = times_s - to_gps_s(time_base, spans_s[0, 0])
+        stamps_s = times_s - gps_offset_s(time_base, spans_s[0, 0])
         if (abs(stamps_s.clip(first_s, last_s) - stamps_s) <= _NEAR_SWEEP_S).all():
             return stamps_s
     warnings.append(

@@ -153,7 +153,7 @@ def _gps_s(stamp: str) -> float:
     try:
         unix_s = in_seconds(float(stamp))
     except ValueError:
-        from drivers.formats.dates import date_s  # not worth its import time to other files
+        from drivers.formats.tables.dates import date_s  # slow to import, and rarely needed
 
         return date_s(stamp)
     return gps_from_unix(unix_s) if unix_s >= GPS_EPOCH_UNIX_S else unix_s  # else from the start

@@ -13,7 +13,7 @@ from drivers.formats.stamps import in_seconds
 from drivers.formats.table import open_table, read_columns
 from drivers.ouster.capture import CaptureFile
 from drivers.ouster.settings import TimeBase
-from drivers.timing.scan_clock import to_gps_s
+from drivers.timing.scan_clock import gps_offset_s
 from navcore.measurements import LidarScan, Measurement
 
 _CHECK_CLOCK = "Check that lidar.time_base and time_offset_s give GPS seconds"
@@ -43,8 +43,8 @@ class _Scans(SensorFile):
         super().__init__(path, time_offset_s)
         self._time_base = time_base
 
-    def _to_gps_s(self, stamp_s: float) -> float:
-        return to_gps_s(self._time_base, stamp_s) + self.time_offset_s
+    def _gps_offset_s(self, stamp_s: float) -> float:
+        return gps_offset_s(self._time_base, stamp_s) + self.time_offset_s
 
 
 class OusterCapture(_Scans):
@@ -64,7 +64,7 @@ class OusterCapture(_Scans):
             if isinstance(item, Notice):
                 self.first_fault = self.first_fault or item.cause
             else:
-                yield [item.on_gps_time(self._to_gps_s(item.span_s[1]))]
+                yield [item.on_gps_time(self._gps_offset_s(item.span_s[1]))]
 
     def _why_unusable(self) -> str:
         if self.dropped["invalid"]:
@@ -111,7 +111,7 @@ class ScanFolder(_Scans):
             scan = read_cloud(file).at(stamp_s)
         except ValueError as error:
             raise InputError(f"{file}: {error}. Give lidar.times on the points' clock.") from None
-        time_s, offset_s = stamp_s + self._to_gps_s(stamp_s), scan.offset_s
+        time_s, offset_s = stamp_s + self._gps_offset_s(stamp_s), scan.offset_s
         if offset_s is not None and (last_s := float(offset_s.max())) > 0.0:
             time_s, offset_s = time_s + last_s, offset_s - last_s
         return LidarScan(time_s, scan.xyz_m, scan.intensity, offset_s)

@@ -3,8 +3,8 @@
 import math
 from decimal import Decimal
 
-from drivers.formats.dates import date_s, gps_s
 from drivers.formats.tables.block import Block
+from drivers.formats.tables.dates import date_s, gps_s
 from drivers.formats.tables.layout import Key
 from drivers.formats.tables.mapping import TimeScale
 from drivers.gps_time import WEEK_S
