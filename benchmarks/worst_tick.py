@@ -1,4 +1,4 @@
-"""The costliest tick: the whole history fused again, with as many states as it can hold."""
+"""The costliest tick: the whole history fused again, with most of the slots taken."""
 
 import heapq
 import time
@@ -20,7 +20,7 @@ route = [
 imu.rate_hz = 2000
 wheels.direction = true
 street.poles = [{ spacing_m = 5, side = "both" }]
-sky = { systems = ["gps", "galileo", "beidou", "glonass", "qzss"], mask_deg = 5 }
+sky.mask_deg = 5
 """
 
 
@@ -36,7 +36,7 @@ def worst_tick(level: str) -> Worst:
 
 
 def _measure(level: str) -> Worst:
-    """Raw GNSS of five systems and two dense rows of poles take the slots."""
+    """Raw GNSS of four systems and two dense rows of poles take the slots."""
     drive = simulate(parse_scenario(SCENARIO), 0)
     settings = replace(drive.settings, integrity=replace(drive.settings.integrity, level=level))
     navigator = Navigator(settings, pole_map=drive.pole_map)

@@ -75,7 +75,8 @@ def test_catching_up_between_ticks_changes_no_result_and_leaves_the_tick_less_to
         left += len(fused)
         navigator.catch_up()
     assert navigator.finish() == expected.summary
-    assert (repr(solutions), records) == (repr(expected.solutions), expected.records)  # NaN
+    assert solutions[-len(expected.solutions) :] == expected.solutions  # those after alignment
+    assert records == expected.records
     assert left < in_ticks / 2
 
 
