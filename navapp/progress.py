@@ -29,3 +29,19 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
 
     with Live(console=Console(stderr=True), get_renderable=render, transient=True):
         yield on_tick
+
+
+@contextmanager
+def progress_bar(label: str, count: int | None = None) -> Iterator[Callable[[float], None]]:
+    """Yield a function to call with how many of the count are done, or without one, what share."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = *Progress.get_default_columns(), *([MofNCompleteColumn()] if count else [])
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=count or 1.0)
+        yield lambda done: bar.update(task, completed=done)

@@ -5,8 +5,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import TypeAlias
 
+from drivers.formats.results import SUMMARY_FILE
 from hil.campaign.definition import Campaign
-from hil.campaign.folder import SUMMARY_FILE, claimed, write_results
+from hil.campaign.folder import claimed, write_results
 from hil.campaign.outcome import Outcome
 from hil.campaign.runner import Runner
 from hil.campaign.summary import CampaignSummary, summarise

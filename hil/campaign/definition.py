@@ -1,9 +1,6 @@
 """All that a campaign's results depend on, but for the seeds."""
 
-import hashlib
 from collections.abc import Iterable
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,24 +13,14 @@ from drivers.formats.toml import load_toml
 from hil.campaign.catalogue import CATALOGUE, GRID_CATALOGUE, SKY_CATALOGUE, STREET_CATALOGUE
 from hil.campaign.classes import FaultClass
 from hil.simulation import Scenario, load_scenario
+from hil.version import code_version
 from navcore import Settings
 
 FORMAT_VERSION = 1
 
 Overrides: TypeAlias = dict[str, dict[str, Any]]  # by section and key
 
-_ROOT = Path(__file__).parents[2]
-_SOURCES = ("cython_ext/*.p[xy][dx]", "navcore/**/*.py", "hil/**/*.py", "hil/**/*.toml")
 _Sections = msgspec.defstruct("_Sections", [(s, dict, {}) for s in Settings.__struct_fields__])
-
-
-@cache
-def code_version() -> str:
-    """With a digest of the code that makes a run, since a checkout changes between releases."""
-    digest = hashlib.sha256()
-    for path in sorted(path for pattern in _SOURCES for path in _ROOT.glob(pattern)):
-        digest.update(path.read_bytes())
-    return f"{metadata.version('navcore')}+{digest.hexdigest()[:10]}"
 
 
 class Campaign(Struct, frozen=True, kw_only=True):

@@ -1,7 +1,6 @@
 """A campaign's folder: what it is, a journal of finished runs, and the results."""
 
 import fcntl
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,13 +11,15 @@ import msgspec
 from drivers.errors import InputError
 from drivers.formats.escaping import csv_line
 from drivers.formats.nesting import shallow_json
+from drivers.formats.results import SUMMARY_FILE
+from drivers.formats.staging import staged_file
 from drivers.formats.text import read_text
 from hil.campaign.definition import FORMAT_VERSION, Campaign
 from hil.campaign.outcome import Outcome
 from hil.campaign.summary import CampaignSummary
 
 CAMPAIGN_FILE, JOURNAL_FILE = "campaign.json", "journal.jsonl"
-RUNS_FILE, SUMMARY_FILE = "runs.csv", "summary.json"
+RUNS_FILE = "runs.csv"
 
 
 class Journal:
@@ -59,7 +60,7 @@ def claimed(folder: Path, campaign: Campaign) -> Iterator[Journal]:
             ) from None
         _refuse_strangers(folder, campaign)  # one may have come and gone meanwhile
         if not (folder / CAMPAIGN_FILE).exists():
-            _replace(folder / CAMPAIGN_FILE, _json(campaign))
+            _write_json(folder / CAMPAIGN_FILE, campaign)
         yield Journal(file)
 
 
@@ -85,16 +86,16 @@ def write_results(folder: Path, outcomes: Iterable[Outcome], summary: CampaignSu
     """The summary comes last, so a folder without one is unfinished."""
     (folder / SUMMARY_FILE).unlink(missing_ok=True)
     rows = (map(_cell, msgspec.structs.astuple(outcome)) for outcome in outcomes)
-    _replace(
-        folder / RUNS_FILE, "".join(map(csv_line, (Outcome.__struct_fields__, *rows))).encode()
-    )
-    _replace(folder / SUMMARY_FILE, _json(summary))
+    with staged_file(folder / RUNS_FILE) as file:
+        file.writelines(map(csv_line, (Outcome.__struct_fields__, *rows)))
+    _write_json(folder / SUMMARY_FILE, summary)
 
 
 def _refuse_strangers(folder: Path, campaign: Campaign) -> None:
     if (folder / CAMPAIGN_FILE).exists():
         found = read_campaign(folder)
-        wanted = msgspec.json.decode(_json(campaign), type=Campaign)  # tuples become lists
+        # As it would be read back, with lists for tuples.
+        wanted = msgspec.json.decode(msgspec.json.encode(campaign), type=Campaign)
         keys = [k for k in Campaign.__struct_fields__ if getattr(found, k) != getattr(wanted, k)]
         if keys:
             raise InputError(
@@ -115,14 +116,6 @@ def _cell(value: object) -> object:
     return value
 
 
-def _json(record: msgspec.Struct) -> bytes:
-    return msgspec.json.format(msgspec.json.encode(record)) + b"\n"
-
-
-def _replace(path: Path, content: bytes) -> None:
-    unfinished = path.with_name(f".{path.name}.unfinished")
-    with unfinished.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    unfinished.replace(path)
+def _write_json(path: Path, record: msgspec.Struct) -> None:
+    with staged_file(path) as file:
+        file.write(msgspec.json.format(msgspec.json.encode(record)).decode() + "\n")

@@ -1,35 +1,36 @@
 """The planner's command."""
 
-import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 
 import click
 
+from drivers.city.assumptions import Assumptions
 from drivers.extras import require
 from navapp.commands.options import (
     PATH,
     Number,
     checked_systems,
     json_option,
-    local_processes,
     out_option,
-    processes_option,
-    scheduler_option,
     show,
     warn,
 )
+from navapp.commands.workers import (
+    chosen_workers,
+    process_count,
+    processes_option,
+    scheduler_option,
+)
+from navapp.progress import progress_bar
 from navcore.imu_models import ImuName
 from navcore.planning.sensors import POLE_SPACING_M, SENSOR_SETS, SensorSet
 
 if TYPE_CHECKING:
     from navapp.planner.request import Job
-    from navapp.planner.spreading import Workers
     from navcore.planning.journey import Profile
 
 _Option: TypeAlias = Callable[[Callable[..., None]], Callable[..., None]]
@@ -59,8 +60,10 @@ def _choice(flag: str, *choices: str) -> _Option:
 @_number("--lane-offset", -30.0, 30.0, 0.0, "To the right of the route, in m.")
 @_number("--antenna-height", 0.1, 4.5, 2.0, "Over the street, in m.")
 @_number("--mask", 0.0, 60.0, 10.0, "Least elevation, in degrees.")
-@_number("--level-height", 2.0, 10.0, 3.5, "Of a storey, in m.")
-@_number("--guess-height", 2.0, 500.0, 12.0, "Of a building that tells none, in m.")
+@_number("--level-height", 2.0, 10.0, Assumptions().level_m, "Of a storey, in m.")
+@_number(
+    "--guess-height", 2.0, 500.0, Assumptions().guess_m, "Of a building that tells none, in m."
+)
 @click.option(
     "--allow-unmapped", is_flag=True, help="Take land with no buildings for open country."
 )
@@ -111,7 +114,6 @@ def availability_command(
 ) -> None:
     """Predict where, at what hours and with which sensors a route keeps its integrity."""
     require("cities", "reading a city")
-    from drivers.city.heights import Assumptions
     from drivers.city.survey import Lane
     from navapp.planner.request import Request, prepare
     from navapp.planner.run import plan
@@ -133,10 +135,11 @@ def availability_command(
         speed_mps=speed,
         profile=profile,
     )
-    workers = _workers(processes, scheduler)
+    is_alone = scheduler is None and process_count(processes) == 1
+    workers = None if is_alone else chosen_workers(processes, scheduler)
     jobs = list(prepare(request))
     warn(_warnings(jobs))
-    with _progress() as on_progress:
+    with progress_bar("Planning") as on_progress:
         summary = plan(jobs, out, workers, on_progress)
     lines = [line for each in summary.get("routes", [summary]) for line in _describe(each)]
     show(as_json, summary, "\n".join([*lines, f"Report: {out / 'report.html'}"]))
@@ -149,26 +152,6 @@ def _fitted(sensors: SensorSet, imu: ImuName, systems: str, pole_spacing_m: floa
         systems=systems,
         pole_spacing_m=pole_spacing_m if sensors.pole_spacing_m else None,
     )
-
-
-def _workers(processes: int | None, scheduler: str | None) -> "Workers":
-    from hil.campaign.cluster import spread_on_cluster
-    from hil.campaign.local import spread_locally
-
-    processes = local_processes(processes, scheduler)
-    if scheduler is None:
-        return partial(spread_locally, processes=processes) if processes > 1 else None
-    return partial(spread_on_cluster, address=scheduler)
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[float], None]]:
-    """Yield a function to call with the share that is done. It shows only on a terminal."""
-    if not sys.stderr.isatty():
-        yield lambda share: None
-        return
-    with click.progressbar(range(100), label="Planning", file=sys.stderr) as bar:
-        yield lambda share: bar.update(round(100 * share) - bar.pos)
 
 
 def _warnings(jobs: Sequence["Job"]) -> list[str]:

@@ -2,24 +2,19 @@
 
 import shlex
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import click
 import msgspec
 
-from navapp.commands.options import (
-    PATH,
-    json_option,
-    local_processes,
-    out_option,
+from navapp.commands.options import PATH, json_option, out_option, show, warn
+from navapp.commands.workers import (
+    chosen_workers,
     processes_option,
     scheduler_option,
-    show,
-    warn,
 )
+from navapp.progress import progress_bar
 
 MOST_RUNS = 1_000_000
 SEED = click.IntRange(0, 10**15)
@@ -53,21 +48,15 @@ def campaign_command(
     SCENARIO is a TOML file or a built-in name, as for simulate. The same command resumes an
     interrupted campaign, and more --runs extend a finished one.
     """
-    from hil.campaign.cluster import run_on_cluster
-    from hil.campaign.conduct import Executor, conduct
+    from hil.campaign.conduct import conduct
     from hil.campaign.definition import define
-    from hil.campaign.local import run_locally
     from hil.campaign.text import describe
+    from hil.campaign.worker import run_on
 
-    execute: Executor
-    processes = local_processes(processes, scheduler)
-    if scheduler is None:
-        execute = partial(run_locally, processes=processes)
-    else:
-        execute = partial(run_on_cluster, address=scheduler)
+    execute = partial(run_on, chosen_workers(processes, scheduler))
     campaign, only = define(scenarios, settings), tuple(name.lower() for name in only)
     try:
-        with _progress(runs) as on_progress:
+        with progress_bar("Running", runs) as on_progress:
             summary = conduct(
                 campaign,
                 out,
@@ -98,10 +87,10 @@ def reproduce_command(folder: Path, seed: int, as_json: bool) -> None:
 
     They go into DIR/seed-N.
     """
-    from hil.campaign.definition import code_version
     from hil.campaign.folder import read_campaign
     from hil.campaign.runner import Runner
     from hil.campaign.text import describe_outcome
+    from hil.version import code_version
     from navapp.reproduction import reproduce
 
     runner = Runner(read_campaign(folder))
@@ -111,18 +100,3 @@ def reproduce_command(folder: Path, seed: int, as_json: bool) -> None:
     outcome = runner.run(seed)
     data = {**msgspec.structs.asdict(outcome), "report": str(report)}
     show(as_json, data, f"{describe_outcome(outcome)}\nReport: {report}")
-
-
-@contextmanager
-def _progress(runs: int) -> Iterator[Callable[[int], None]]:
-    """Yield a function to call with the number of finished runs. It shows only on a terminal."""
-    if not sys.stderr.isatty():
-        yield lambda finished: None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Running", total=runs)
-        yield lambda finished: bar.update(task, completed=finished)

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +10,10 @@ import msgspec
 
 from drivers.errors import InputError
 
-MOST_PROCESSES = 256
 PATH = click.Path(path_type=Path)
 
 out_option = click.option("--out", type=PATH, required=True, metavar="DIR", help="Where to write.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-processes_option = click.option(
-    "--processes",
-    type=click.IntRange(1, MOST_PROCESSES),
-    metavar="N",
-    help="On this machine.  [default: one a core]",
-)
-scheduler_option = click.option(
-    "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."
-)
 
 
 class Number(click.FloatRange):
@@ -40,13 +29,6 @@ class Number(click.FloatRange):
 
 
 POSITIVE = Number(min=0.0, min_open=True)
-
-
-def local_processes(processes: int | None, scheduler: str | None) -> int:
-    """How many to start, if there is no scheduler."""
-    if processes and scheduler is not None:
-        raise InputError("--processes is for this machine, and --scheduler for others. Give one.")
-    return processes or len(os.sched_getaffinity(0))
 
 
 def checked_systems(_: click.Context, __: click.Parameter, letters: str) -> str:

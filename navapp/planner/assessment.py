@@ -8,7 +8,8 @@ from itertools import product
 import numpy as np
 
 from hil.evaluation.arrays import Floats
-from navapp.planner.spreading import Workers, spread
+from hil.workers import Workers
+from navapp.planner.spreading import spread
 from navcore.planning.city import City, Prism
 from navcore.planning.dilution import Dilutions, dilutions
 from navcore.planning.journey import Profile
@@ -48,7 +49,9 @@ class Assessment:
 
 
 def assess(
-    case: Case, workers: Workers = None, on_progress: Callable[[float], None] = lambda share: None
+    case: Case,
+    workers: Workers | None = None,
+    on_progress: Callable[[float], None] = lambda share: None,
 ) -> Assessment:
     visibility = predict_visibility(City(case.prisms), case.route, case.sky)
     driven = visibility.blocked_at(case.covered_between)

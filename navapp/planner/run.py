@@ -8,10 +8,11 @@ from typing import Any
 from drivers.errors import InputError
 from drivers.formats.results import REPORT_FILE, SUMMARY_FILE, write_summary
 from drivers.formats.staging import staged
+from hil.workers import Workers
 from navapp.planner.assessment import Assessment, assess
 from navapp.planner.page import index_page, route_page
 from navapp.planner.request import Job, Request
-from navapp.planner.spreading import Workers, spread
+from navapp.planner.spreading import spread
 from navapp.planner.tables import ROUTE_FILES, summarise, write_csv, write_tables
 
 FEW_ROUTES = 4  # up to this many share out their departures; more are shared out whole
@@ -19,7 +20,7 @@ INDEX_FILE = "routes.csv"
 
 
 def plan(
-    jobs: Sequence[Job], out: Path, workers: Workers, on_progress: Callable[[float], None]
+    jobs: Sequence[Job], out: Path, workers: Workers | None, on_progress: Callable[[float], None]
 ) -> dict[str, Any]:
     """The summary. One route's files go into the folder, and several each into their own."""
     _refuse_overwriting(jobs[0].request, out)
@@ -44,7 +45,7 @@ def _refuse_overwriting(request: Request, out: Path) -> None:
 
 
 def _assessed(
-    jobs: Sequence[Job], workers: Workers, on_progress: Callable[[float], None]
+    jobs: Sequence[Job], workers: Workers | None, on_progress: Callable[[float], None]
 ) -> Iterator[tuple[int, Assessment]]:
     cases = [job.case for job in jobs]
     if len(cases) <= FEW_ROUTES:

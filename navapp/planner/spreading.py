@@ -5,21 +5,19 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from functools import lru_cache
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 from drivers.errors import InputError
-from hil.campaign.local import Replies
+from hil.workers import Workers
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-# Takes a module, a brief and orders: `spread_locally` or `spread_on_cluster`. None works here.
-Workers: TypeAlias = Callable[[str, bytes, Sequence[object]], Replies] | None
 
 
 def spread(
-    function: Callable[[Item], Result], items: Sequence[Item], workers: Workers
+    function: Callable[[Item], Result], items: Sequence[Item], workers: Workers | None
 ) -> Iterator[tuple[int, Result]]:
-    """Each item's index and result, in the order in which they finish."""
+    """Each item's index and result, in the order in which they finish. Without workers, here."""
     if workers is None:
         yield from enumerate(map(function, items))
         return

@@ -14,12 +14,12 @@ import psutil
 import pytest
 from msgspec.structs import replace
 
-from hil.campaign import local
 from hil.campaign.catalogue import CATALOGUE
 from hil.campaign.definition import define
 from hil.campaign.folder import claimed, read_campaign
 from hil.campaign.outcome import PROCESS_DIED
 from hil.campaign.runner import Runner
+from hil.workers import local
 
 SETTINGS = "[Integrity]\nrisk = 0.1\n[rates]\nins_hz = 10"
 # Nothing can tell a position that has been wrong from the first fix on.

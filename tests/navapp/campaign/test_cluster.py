@@ -8,7 +8,7 @@ from subprocess import PIPE
 
 import pytest
 
-from hil.campaign import cluster
+from hil.workers import cluster
 
 
 @pytest.fixture
@@ -60,14 +60,14 @@ def test_a_cluster_that_cannot_do_the_runs_says_why(
     bare.write_text(
         "import sys, types\n"
         "old = types.SimpleNamespace(code_version=lambda: '0.0.1', run_encoded=None)\n"
-        "sys.modules['hil.campaign.definition'] = sys.modules['hil.campaign.worker'] = old"
+        "sys.modules['hil.version'] = sys.modules['hil.campaign.worker'] = old"
     )
     assert "a worker has navcore 0.0.1, and this is navcore" in command(*arguments).refusal
     assert journalled() == 0
 
     worker.kill()
     tell = "cluster._task = lambda *_: open('connected', 'w').close() or abs"
-    program = f"from hil.campaign import cluster; {tell}; import navapp.__main__"
+    program = f"from hil.workers import cluster; {tell}; import navapp.__main__"
     waiting = python("-c", program, *arguments, stderr=PIPE, text=True)
     wait_until((tmp_path / "connected").exists)
     scheduler.kill()

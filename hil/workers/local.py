@@ -1,7 +1,6 @@
 """Work on processes of this machine. One that dies is replaced, and its order is tried again.
 
-The work is a module's `run_encoded(brief, order) -> bytes`, where the brief is the same for every
-order. As a program, this is the far end: it takes that module's name, and reads pickles.
+As a program, this is the far end: it takes the name of the work's module, and reads pickles.
 """
 
 import gc
@@ -11,42 +10,17 @@ import selectors
 import signal
 import sys
 from collections import Counter, deque
-from collections.abc import Generator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from subprocess import PIPE, Popen
-from typing import TypeAlias
 
-import msgspec
-
-from hil.campaign.outcome import PROCESS_DIED, Outcome
-from hil.campaign.runner import Runner
+from hil.workers import Replies
 
 ATTEMPTS = 3
-CAMPAIGN_WORKER = "hil.campaign.worker"
 
-# Each order's index, and its reply; or None if every process that tried it died.
-Replies: TypeAlias = Generator[tuple[int, bytes | None], None, None]
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-def run_locally(
-    runner: Runner, seeds: Sequence[int], processes: int
-) -> Generator[Outcome, None, None]:
-    brief = msgspec.json.encode(runner.campaign)
-    return outcomes(runner, seeds, spread_locally(CAMPAIGN_WORKER, brief, seeds, processes))
-
-
-def outcomes(
-    runner: Runner, seeds: Sequence[int], replies: Replies
-) -> Generator[Outcome, None, None]:
-    with closing(replies):
-        for index, reply in replies:
-            if reply is None:
-                yield runner.crashed(seeds[index], PROCESS_DIED)
-            else:
-                yield msgspec.json.decode(reply, type=Outcome)
 
 
 def spread_locally(module: str, brief: bytes, orders: Sequence[object], processes: int) -> Replies:

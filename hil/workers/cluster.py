@@ -1,22 +1,18 @@
-"""The work of `local` on a Dask cluster, which gives a lost worker's orders to the others."""
+"""Work on a Dask cluster, which gives a lost worker's orders to the others."""
 
 import logging
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from importlib import import_module
 from itertools import islice
 from typing import Any, TypeAlias
 
-import msgspec
-
 from drivers.errors import InputError
 from drivers.extras import require
-from hil.campaign.definition import code_version
-from hil.campaign.local import CAMPAIGN_WORKER, Replies, outcomes
-from hil.campaign.outcome import Outcome
-from hil.campaign.runner import Runner
+from hil.version import code_version
+from hil.workers import Replies
 
 CONNECT_S = 10.0
 NO_WORKERS_S = 60.0
@@ -25,13 +21,6 @@ BATCH = 1000  # orders; the scheduler holds at most two batches
 _Task: TypeAlias = Callable[[object], bytes | str]
 _POLL_S = 0.1
 _FETCH_S = 5.0
-
-
-def run_on_cluster(
-    runner: Runner, seeds: Sequence[int], address: str
-) -> Generator[Outcome, None, None]:
-    brief = msgspec.json.encode(runner.campaign)
-    return outcomes(runner, seeds, spread_on_cluster(CAMPAIGN_WORKER, brief, seeds, address))
 
 
 def spread_on_cluster(module: str, brief: bytes, orders: Sequence[object], address: str) -> Replies:
@@ -126,7 +115,7 @@ def _task(version: str, module: str, brief: bytes) -> _Task:
     def run(order: object) -> bytes | str:
         """The reply; or else what the worker has instead of this version."""
         try:
-            from hil.campaign.definition import code_version
+            from hil.version import code_version
 
             found, worker = code_version(), import_module(module)
         except ImportError as error:
