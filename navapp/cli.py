@@ -1,5 +1,6 @@
 """The `navcore` command."""
 
+import atexit
 import gc
 import sys
 from importlib import import_module
@@ -16,7 +17,8 @@ MODULES = {
     **dict.fromkeys(("replay", "evaluate", "report", "simulate", "inspect"), "drives"),
     **dict.fromkeys(("campaign", "reproduce"), "campaign"),
     "availability": "availability",
-    **dict.fromkeys(("coast", "study"), "planning"),
+    "coast": "coast",
+    "study": "study",
     "calibrate": "calibrate",
     "export": "export",
     "map": "maps",
@@ -43,6 +45,7 @@ def navcore() -> None:
 
 def main() -> None:
     gc.set_threshold(20_000)  # rows come in blocks of thousands, and hold no cycles
+    atexit.register(gc.freeze)  # or the exit searches every module for cycles
     try:
         navcore()
     except InputError as error:

@@ -1,7 +1,7 @@
 """A drive folder through the navigator, as fast as it will go, into a results folder."""
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -87,7 +87,7 @@ def replay(
             measurements = injection.into(measurements, acted)
         # Navigating and writing take turns in batches, which keeps each one's code in the cache.
         while batch := list(islice(measurements, batch_size)):
-            for solution in list(chain.from_iterable(map(feed, batch))):
+            for solution in [s for measurement in batch for s in feed(measurement)]:
                 results.write_solution(solution)
                 on_tick(solution.time_s)
             end_s = batch[-1].time_s

@@ -21,10 +21,12 @@ from navcore.lidar.prediction import Outlook, Poses, Prediction, Sweep
 from navcore.measurements import (
     MAX_TIME_S,
     Aiding,
+    GnssFix,
     GridMatch,
     LidarScan,
     Measurement,
     PoleDetections,
+    WheelSpeed,
 )
 from navcore.microseconds import NEVER_US, SECOND_US, period_us, turn_end_us
 from navcore.publisher import Publisher
@@ -108,10 +110,8 @@ class Navigator:
             self._examiner.refuse(measurement, self._next_tick_us)
             return []
         time_us = to_microseconds(measurement.time_s)
-        if time_us > self._next_tick_us + LEAP_US:
-            confirmed, refuted = self._leaps.hold(measurement, time_us)
-            self._drop_strays(refuted)
-            return [solution for held in confirmed for solution in self._take(*held)]
+        if time_us > self._next_tick_us and time_us - self._next_tick_us > LEAP_US:
+            return self._hold(time_us, measurement)
         if self._leaps.held:
             self._drop_strays(self._leaps.release())
         return self._take(time_us, measurement)
@@ -195,6 +195,11 @@ class Navigator:
         """Add to the summary measurements that never reached the filter, such as a driver's."""
         self._tally.dropped[source][cause] += count
 
+    def _hold(self, time_us: int, measurement: Measurement) -> list[Solution]:
+        confirmed, refuted = self._leaps.hold(measurement, time_us)
+        self._drop_strays(refuted)
+        return [solution for held in confirmed for solution in self._take(*held)]
+
     def _drop_strays(self, strays: list[Stamped]) -> None:
         for _, measurement in strays:
             self.count_dropped(measurement.source, "invalid")
@@ -203,7 +208,9 @@ class Navigator:
         solutions = self._tick_through(time_us - 1) if time_us > self._next_tick_us else []
         if time_us < self._scheduler.final_us:
             self.count_dropped(measurement.source, "too_late")
-        elif measurement.source != "imu":  # isinstance is several times slower on these classes
+        elif measurement.source == "wheels":  # isinstance is several times slower on these classes
+            self._take_wheels(time_us, measurement)
+        elif measurement.source != "imu":
             self._take_aiding(time_us, measurement)
         elif cause := self._imu.offer(
             time_us, measurement.acc_flu_mps2, measurement.gyro_flu_radps
@@ -213,32 +220,61 @@ class Navigator:
             solutions.append(self._tick())
         return solutions
 
-    def _take_aiding(self, time_us: int, measurement: Aiding | LidarScan | Observations) -> None:
+    def _take_wheels(self, time_us: int, reading: WheelSpeed) -> None:
+        """Only a turn's first reading counts."""
+        if not self._hear("wheels", time_us):
+            return
+        self._examiner.onset.wheels = reading
+        if self._wheel_taken_us < time_us < self._wheel_turn_end_us:
+            self._tally.accepted["wheels"] += 1
+            return
+        self._wheel_taken_us = time_us
+        self._wheel_turn_end_us = turn_end_us(time_us, self._wheel_period_us)
+        if "wheels" in self._examiner.wanted:
+            self._examiner.hear(reading)
+        self._schedule(time_us, reading)
+
+    def _take_aiding(
+        self,
+        time_us: int,
+        measurement: GnssFix | Observations | LidarScan | PoleDetections | GridMatch,
+    ) -> None:
         if measurement.source == "grid":
-            return self._take_match(time_us, measurement)
-        source, count = measurement.source, 1
+            self._take_match(time_us, measurement)
+        elif not self._hear(measurement.source, time_us):
+            return
+        elif measurement.source == "gnss_raw":
+            self._take_raw(time_us, measurement)
+        elif measurement.source == "lidar":
+            if isinstance(measurement, LidarScan):
+                self._match(time_us, measurement)
+                measurement = self._extract(measurement)
+            is_surplus = not measurement.poles or self._pole_map is None
+            self._schedule(time_us, measurement, is_surplus, max(len(measurement.poles), 1))
+        else:
+            if measurement.source in self._examiner.wanted:
+                self._examiner.hear(measurement)
+            is_surplus = self._front is not None and measurement.source == "gnss"
+            self._schedule(time_us, measurement, is_surplus)
+
+    def _hear(self, source: str, time_us: int) -> bool:
+        """False for a repeat of the source's latest stamp, which is counted."""
         heard_us = self._heard_us.get(source, NEVER_US)
         if time_us > heard_us:
             self._heard_us[source] = time_us
         elif time_us == heard_us:
-            return self.count_dropped(source, "duplicate")
-        if measurement.source == "gnss_raw":
-            return self._take_raw(time_us, measurement)
-        if measurement.source == "lidar":
-            if isinstance(measurement, LidarScan):
-                self._match(time_us, measurement)
-                measurement = self._extract(measurement)
-            count = max(len(measurement.poles), 1)
-        elif measurement.source == "wheels":
-            self._examiner.onset.wheels = measurement
-        is_surplus = self._is_surplus(time_us, measurement)
-        if (not is_surplus or source == "gnss") and source in self._examiner.wanted:
-            self._examiner.hear(measurement)
-        if is_surplus or self._scheduler.insert(measurement, time_us):
-            self._tally.accepted[source] += count
-        else:
             self.count_dropped(source, "duplicate")
-        return None
+            return False
+        return True
+
+    def _schedule(
+        self, time_us: int, measurement: Aiding, is_surplus: bool = False, count: int = 1
+    ) -> None:
+        """What is surplus changes nothing, and need cause no rollback."""
+        if is_surplus or self._scheduler.insert(measurement, time_us):
+            self._tally.accepted[measurement.source] += count
+        else:
+            self.count_dropped(measurement.source, "duplicate")
 
     def _take_raw(self, stamp_us: int, rover: Observations) -> None:
         front, scheduler, cause = self._front, self._scheduler, None
@@ -265,12 +301,10 @@ class Navigator:
 
     def _take_match(self, time_us: int, match: GridMatch) -> None:
         self._publisher.notices += [(match.source, news) for news in self._misses.news(match)]
-        if not match.pose:
-            self.count_dropped(match.source, str(match.outcome))
-        elif self._scheduler.insert(match, time_us):
-            self._tally.accepted[match.source] += 1
+        if match.pose:
+            self._schedule(time_us, match)
         else:
-            self.count_dropped(match.source, "duplicate")
+            self.count_dropped(match.source, str(match.outcome))
 
     def _extract(self, scan: LidarScan) -> PoleDetections:
         if not (prediction := self.predict_scan(Sweep.of(scan))):
@@ -278,18 +312,6 @@ class Navigator:
         from navcore.lidar.extraction import extract  # it needs NumPy
 
         return extract(scan, prediction, self._settings.lidar.extraction)
-
-    def _is_surplus(self, time_us: int, measurement: Aiding) -> bool:
-        """What changes nothing need cause no rollback. Only a turn's first wheel reading counts."""
-        if measurement.source == "lidar":
-            return not measurement.poles or self._pole_map is None
-        if measurement.source == "gnss":
-            return self._front is not None
-        if self._wheel_taken_us < time_us < self._wheel_turn_end_us:
-            return True
-        self._wheel_taken_us = time_us
-        self._wheel_turn_end_us = turn_end_us(time_us, self._wheel_period_us)
-        return False
 
     def _tick_through(self, time_us: int) -> list[Solution]:
         if time_us > self._next_tick_us + LONGEST_GAP_US:

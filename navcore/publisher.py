@@ -2,6 +2,8 @@
 
 import math
 
+from msgspec.structs import replace
+
 from cython_ext import outputs
 from cython_ext.earth import offset_enu_m
 from cython_ext.filter import Filter
@@ -61,13 +63,11 @@ class Publisher:
             along_m, cross_m = math.hypot(along_m, timing_m[0]), math.hypot(cross_m, timing_m[1])
         k, spread_m = monitor.limits.k, track.spread_m if track else 0.0
         pl_along_m, pl_cross_m = k * along_m + spread_m, k * cross_m + spread_m
-        free_along_m = free_cross_m = None
-        if self._tolerant:
-            free_along_m, free_cross_m = pl_along_m, pl_cross_m
-            if track and ekf:
-                pl_along_m, pl_cross_m = self._tolerant.level_m(
-                    track.ekf, ekf, imu, (along_m, cross_m), timing_m, spread_m
-                )
+        free_along_m, free_cross_m = pl_along_m, pl_cross_m
+        if self._tolerant and track and ekf:
+            pl_along_m, pl_cross_m = self._tolerant.level_m(
+                track.ekf, ekf, imu, (along_m, cross_m), timing_m, spread_m
+            )
         sigma_along_m, sigma_cross_m = along_m + spread_m / k, cross_m + spread_m / k
         dispute = track and track.dispute
         if track and track.poles and ekf and (suspects := track.ekf.suspects(is_abreast=False)):
@@ -77,7 +77,7 @@ class Publisher:
                 max(pl_along_m, budget.fault_free_k * along_m + spread_m),
                 max(pl_cross_m, budget.fault_free_k * cross_m + spread_m),
             )
-            branches = [(branch, budget.k_of(own)) for own, branch in suspects.items()]
+            branches = list(zip(suspects.values(), map(budget.k_of, suspects), strict=True))
             pl_along_m, pl_cross_m = self._bounds.covering(
                 least_m, branches, track.ekf, ekf, imu, timing_m
             )
@@ -120,7 +120,7 @@ class Publisher:
         roll_deg = roll * _DEG
         if self._mount_roll_deg:
             roll_deg = (roll_deg - self._mount_roll_deg + 180.0) % 360.0 - 180.0
-        return Solution(
+        solution = Solution(  # with over 15 keywords, Python would build a dict for each call
             time_s=time_s,
             lat_deg=lat_rad * _DEG,
             lon_deg=lon_rad * _DEG,
@@ -135,8 +135,11 @@ class Publisher:
             pl_cross_m=pl_cross_m,
             status=status,
             events=tuple(events),
-            pl_fault_free_along_m=free_along_m,
-            pl_fault_free_cross_m=free_cross_m,
+        )
+        if not self._tolerant:
+            return solution
+        return replace(
+            solution, pl_fault_free_along_m=free_along_m, pl_fault_free_cross_m=free_cross_m
         )
 
     def _predict(self, track: Track, tick_us: int) -> Filter | None:

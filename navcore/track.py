@@ -96,9 +96,8 @@ class Track(Struct, kw_only=True):
         return not any(doubts)
 
     def copy(self) -> Self:
-        return type(self)(
-            settings=self.settings,
-            imu=self.imu,
+        return replace(
+            self,
             ekf=self.ekf.copy(),
             gnss=self.gnss.copy(),
             gnss_velocity=replace(self.gnss_velocity),
@@ -110,9 +109,6 @@ class Track(Struct, kw_only=True):
             poles=self.poles and self.poles.copy(),
             grid=self.grid and self.grid.copy(),
             raw=self.raw and self.raw.copy(),
-            has_lost_attitude=self.has_lost_attitude,
-            spread_m=self.spread_m,
-            dispute=self.dispute,
         )
 
     def fuse(self, measurement: Aiding, time_us: int, records: list[AidRecord]) -> None:
@@ -257,11 +253,13 @@ class Track(Struct, kw_only=True):
             spreads.append((disputed_m, self.grid.source, "the grid map contradicts the position"))
         placed_us = self.poles and self.poles.used_us, self.grid and self.grid.placed_us
         for aid in (self.wheels, self.constraints, self.standstill):
+            if not aid.strayed_m:
+                continue
             if time_us == gnss.fixed_us or time_us in placed_us:
                 aid.strayed_m = 0.0
-            elif aid.strayed_m and not gnss.refutes(aid, time_us):
+            elif not gnss.refutes(aid, time_us):
                 spreads.append((aid.strayed_m, aid.source, "it contradicts the IMU"))
-        self.spread_m, source, cause = max(spreads, default=(0.0, "", ""))
+        self.spread_m, source, cause = max(spreads) if spreads else (0.0, "", "")
         self.dispute = (source, cause) if self.spread_m else None
 
     def _stand(self, time_us: int, records: list[AidRecord]) -> None:
