@@ -1,1 +1,1 @@
-"""The bench: a simulated world, and evaluation against truth."""
+"""The bench: a simulated world, emulated devices, faults, campaigns and evaluation."""

@@ -8,8 +8,9 @@ import msgspec
 import tomli_w
 
 from hil.campaign.runner import Runner
-from navapp.commands.drives import replay_into, simulate_into
+from navapp.commands.drives import replay_into
 from navapp.report import write_report
+from navapp.simulation import simulate_into
 
 SCENARIO_FILE = "scenario.toml"
 

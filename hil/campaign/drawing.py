@@ -22,7 +22,8 @@ from hil.campaign.classes import (
 )
 from hil.campaign.timeline import Openings, Timeline
 from hil.faults import Fault
-from hil.simulation.sky.tables import RandomSlips, Sky, Span, View
+from hil.simulation.sky.tables import RandomSlips, Sky, View
+from hil.simulation.spans import Span
 from hil.simulation.street import tables
 from hil.simulation.street.tables import BEYOND_M, Change, Street, Tunnel
 

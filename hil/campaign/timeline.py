@@ -40,7 +40,7 @@ class Timeline:
             usual, stretches = "fixed", _as_fixes(scenario.sky)
         quality = np.full(self.time_s.size, usual, dtype="U6")
         for stretch in stretches:
-            quality[slice(*self.time_s.searchsorted((stretch.from_s, stretch.to_s)))] = stretch.fix
+            quality[stretch.rows(self.time_s)] = stretch.fix
         self.rtk: Mask = quality == "fixed"
         self.outage: Mask = quality == "none"
         self.aided: Mask = self.rtk | bool(scenario.street and scenario.street.grid_map)

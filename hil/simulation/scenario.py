@@ -10,17 +10,16 @@ from msgspec.structs import replace
 from hil.bench.plan import Plan
 from hil.faults import Faults, check_faults
 from hil.simulation.sky.tables import Sky
+from hil.simulation.spans import MAX_DURATION_S, Span, each_lap
 from hil.simulation.street.tables import Lidar, Street
 from navcore.imu_models import IMU_MODELS, ImuModel, ImuName
 from navcore.settings import Angle, Offset, Section
 
-MAX_DURATION_S = 24 * 3600.0
 MAX_IMU_SAMPLES = 12_000_000  # a day at 125 Hz fits
 
 _BRAKING_MPS2 = 2.0
 
 Speed: TypeAlias = Annotated[float, Meta(ge=-30.0, le=100.0)]  # negative when reversing
-Elapsed: TypeAlias = Annotated[float, Meta(ge=0.0, le=MAX_DURATION_S)]
 Sigma: TypeAlias = Annotated[float, Meta(ge=0.0, le=100.0)]
 Delay: TypeAlias = Annotated[float, Meta(ge=-1.0, le=1.0)]  # of the stamp, after the event
 Quality: TypeAlias = Literal["none", "single", "dgps", "float", "fixed"]
@@ -100,16 +99,10 @@ class FixErrors(Section, frozen=True, kw_only=True):
     single: FixError = FixError(white_m=0.5, correlated_m=1.5, time_constant_s=80.0)
 
 
-class Stretch(Section, frozen=True, kw_only=True):
-    """Seconds from the start, `to_s` left out. Where stretches overlap, the last one counts."""
+class Stretch(Span, frozen=True, kw_only=True):
+    """Where stretches overlap, the last one counts."""
 
-    from_s: Elapsed = 0.0
-    to_s: Elapsed = MAX_DURATION_S
     fix: Quality = "none"
-
-    def __post_init__(self) -> None:
-        if self.to_s <= self.from_s:
-            raise ValueError("to_s must come after from_s")
 
 
 class Gnss(Section, frozen=True, kw_only=True):
@@ -189,13 +182,7 @@ class Scenario(Section, frozen=True, kw_only=True):
         legs = self._lap()
         lap_s = math.fsum(leg.duration_s for leg in legs)
         laps = math.ceil(min(least_s, MAX_DURATION_S + 1.0) / lap_s)
-        stretches = [
-            replace(s, from_s=s.from_s + lap * lap_s, to_s=min(s.to_s, lap_s) + lap * lap_s)
-            for lap in range(laps)
-            for s in self.gnss.stretches
-            if s.from_s < lap_s
-        ]
-        gnss = replace(self.gnss, stretches=tuple(stretches))
+        gnss = replace(self.gnss, stretches=each_lap(self.gnss.stretches, laps, lap_s))
         street = self.street and self.street.repeated(laps, _length_m(self.start, legs))
         sky = self.sky and self.sky.repeated(laps, lap_s)
         return replace(self, route=legs * laps, gnss=gnss, street=street, sky=sky)

@@ -99,7 +99,7 @@ def read_gnss(ideal: IdealGnss, gnss: Gnss, start_s: float, rng: Generator) -> G
     count = len(ideal.elapsed_s)
     quality = np.full(count, gnss.fix, dtype="U6")
     for stretch in gnss.stretches:
-        quality[slice(*ideal.elapsed_s.searchsorted((stretch.from_s, stretch.to_s)))] = stretch.fix
+        quality[stretch.rows(ideal.elapsed_s)] = stretch.fix
 
     # Every kind of fix is drawn for every epoch, so that a stretch changes no other epoch.
     error_enu_m, sigma_enu_m = np.zeros((2, count, 3))

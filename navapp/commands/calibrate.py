@@ -9,9 +9,9 @@ import click
 
 from drivers.errors import InputError
 from drivers.formats.toml import toml_text
-from navapp.commands.drives import drive_in, is_recording, load_drive
 from navapp.commands.options import PATH, json_option, show, warn
 from navapp.config import Config
+from navapp.drives import drive_in, is_recording, load_drive
 from navapp.progress import progress
 
 if TYPE_CHECKING:

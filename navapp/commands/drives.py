@@ -1,23 +1,16 @@
 """The commands on files: replay, evaluate, report, simulate and inspect."""
 
-import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from drivers.errors import InputError
-from drivers.formats.bags.detection import is_bag
-from drivers.formats.chunks import Chunks
 from drivers.formats.escaping import legible
-from drivers.formats.packing import peek
 from drivers.formats.results import (
-    RECORDING_FILE,
-    RECORDING_MAGIC,
     RESOLVED_CONFIG_FILE,
     SOLUTION_FILE,
 )
-from drivers.formats.staging import staged
 from navapp.commands.options import (
     PATH,
     POSITIVE,
@@ -28,7 +21,7 @@ from navapp.commands.options import (
     warn,
     warn_of_cut,
 )
-from navapp.config import Config, load_config
+from navapp.drives import drive_in, is_recording, load_drive
 from navapp.progress import progress
 from navapp.replay import Outages, replay
 from navapp.terminal import describe_capture, describe_run
@@ -36,9 +29,7 @@ from navcore import Summary
 
 if TYPE_CHECKING:
     from hil.faults import Fault
-    from hil.simulation import Scenario
 
-DRIVE_FILE = "drive.toml"
 
 faults_option = click.option(
     "--faults", "fault_file", type=PATH, metavar="FILE", help="Inject this TOML file's [[faults]]."
@@ -143,6 +134,7 @@ def simulate_command(scenario: str, out: Path, seed: int, packets: bool, as_json
     parking-lot, reverse, rtk, tow or tunnel.
     """
     from hil.simulation import load_scenario
+    from navapp.simulation import simulate_into
 
     loaded = load_scenario(scenario)
     if packets and not loaded.street:
@@ -172,53 +164,6 @@ def inspect_command(file: Path, metadata: Path | None, as_json: bool) -> None:
     show(as_json, found, legible(describe_capture(found | {"messages": typed})))
 
 
-def simulate_into(scenario: "Scenario", seed: int, out: Path, packets: bool = False) -> Path:
-    from hil.simulation import simulate, write_drive
-    from hil.simulation.sky.rinex import SKY_FILES, sky_files_named_in
-    from hil.simulation.street.files import GRID_FOLDER, Parts
-
-    config = out / DRIVE_FILE
-    names = (DRIVE_FILE, "imu.csv", "gnss.csv", "wheels.csv", "truth.csv")
-    earlier = config.read_bytes() if config.is_file() else b""
-    drive, before = simulate(scenario, seed), Parts.named_in(earlier)
-    parts, stale = Parts.of(drive, packets), before.files + sky_files_named_in(earlier)
-    is_simulated = earlier.startswith(b"# A simulated drive")
-    simulated = (*names, *stale, *[GRID_FOLDER] * before.grid) if is_simulated else ()
-    sky = SKY_FILES if scenario.sky else ()
-    for name in (*names, *parts.files, *[GRID_FOLDER] * parts.grid, *sky):
-        if name not in simulated and (out / name).exists():
-            raise InputError(
-                f"{out / name}: was not simulated, and would be lost. Give another --out."
-            )
-    with progress("Simulating"), staged(out, DRIVE_FILE, stale) as stage:
-        write_drive(drive, stage, packets=packets)
-        if GRID_FOLDER in simulated:  # `staged` replaces no folder
-            shutil.rmtree(out / GRID_FOLDER, ignore_errors=True)
-    return config
-
-
-def drive_in(path: Path) -> Path:
-    """A folder stands for its configuration, or else for its recording."""
-    if not path.is_dir():
-        return path
-    found = (path / name for name in (DRIVE_FILE, RECORDING_FILE) if (path / name).exists())
-    return next(found, path if is_bag(path) else path / DRIVE_FILE)
-
-
-def load_drive(path: Path) -> Config:
-    if is_bag(path):
-        raise InputError(
-            f"{path}: is a ROS bag, not a configuration or a navcore recording. "
-            "Write a TOML file that names it as imu.file and gnss.file, and name that."
-        )
-    config = load_config(path)
-    if config.is_live:
-        raise InputError(
-            f"{path}: names devices, not files. Use navcore run, or replay its {RECORDING_FILE}."
-        )
-    return config
-
-
 def faults_in(file: Path | None) -> tuple["Fault", ...]:
     if file is None:
         return ()
@@ -234,12 +179,6 @@ def replay_into(
         summary, faults = replay(load_drive(config), out, outages, on_tick, injected)
     warn(faults)
     return summary
-
-
-def is_recording(path: Path) -> bool:
-    if not path.is_file() or is_bag(path):  # a pipe cannot be read twice
-        return False
-    return peek(Chunks(path).unpacked(), len(RECORDING_MAGIC))[0].startswith(RECORDING_MAGIC)
 
 
 def _play_back(recording: Path, out: Path) -> Summary:

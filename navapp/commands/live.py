@@ -11,15 +11,10 @@ import msgspec
 
 from drivers.errors import InputError
 from drivers.formats.toml import load_toml
-from navapp.commands.drives import (
-    DRIVE_FILE,
-    faults_in,
-    faults_option,
-    load_drive,
-    replay_into,
-    simulate_into,
-)
+from navapp.commands.drives import faults_in, faults_option, replay_into
 from navapp.commands.options import PATH, Number, json_option, out_option, show, warn
+from navapp.drives import DRIVE_FILE, load_drive
+from navapp.simulation import simulate_into
 from navapp.terminal import describe_run, describe_timing
 from navcore import Summary
 

@@ -9,8 +9,8 @@ import click
 from drivers.errors import InputError
 from drivers.formats.results import RECORDING_FILE
 from drivers.ouster.settings import TimeBase
-from navapp.commands.drives import DRIVE_FILE, is_recording, load_drive
 from navapp.commands.options import PATH, Number
+from navapp.drives import DRIVE_FILE, is_recording, load_drive
 from navcore.lidar.pole_map import MOST_LAT_DEG
 from navcore.measurements import MAX_HEIGHT_M
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from drivers.city.routes import read_routes
 from drivers.formats.orbits.reader import OrbitFiles
-from hil.trips import navigated_sigmas_m
 from navcore.planning.journey import Journey
 from navcore.planning.sensors import SENSOR_SETS
 from tests.studies.sky_figures import BUILDINGS, ORBITS, ROUTE, predict
+from tests.support.driven_trips import navigated_sigmas_m
 
 ROWS, SEEDS = (4, 28, 52, 76), 5  # departures at 01:00, 07:00, 13:00 and 19:00
 WITHIN = 0.1

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from hil.trips import nominal_sky
+from hil.simulation.sky.planned import nominal_sky
 from navcore.planning.cruise import PLACE
 from navcore.planning.streets import everywhere, straight
 from navcore.planning.visibility import Reception

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from drivers.errors import InputError
 from hil.geodesy import Array
-from hil.simulation.sky.surroundings import Mask, Reception, rows_of
+from hil.simulation.sky.surroundings import Mask, Reception
 from hil.simulation.sky.tables import Sky
 
 _MOST_CYCLES = 1000  # a receiver starts the phase near the code, as RTCM needs
@@ -69,7 +69,7 @@ def random_slips(sky: Sky, elapsed_s: Array, continued: Mask, rng: Generator) ->
     if not (table := sky.random_slips):
         return
     sizes = [size for cycles in table.cycles if any(size := cycles[: sky.frequencies])]
-    for row in range(len(elapsed_s))[rows_of(table, elapsed_s)]:
+    for row in range(len(elapsed_s))[table.rows(elapsed_s)]:
         count = rng.poisson(table.per_minute / 60 / sky.rate_hz)
         for column in rng.permutation(np.flatnonzero(continued[row]))[:count].tolist():
             cycles = rng.choice((-1, 1)) * rng.choice(sizes) + 0.0  # no negative zero

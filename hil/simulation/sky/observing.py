@@ -10,7 +10,6 @@ from hil.simulation.sky.constellation import Constellation
 from hil.simulation.sky.locks import Locks, Slipped, listed_slips, random_slips
 from hil.simulation.sky.log import SkyLog, TrueSlip
 from hil.simulation.sky.receiver import Epochs, Receiver
-from hil.simulation.sky.surroundings import rows_of
 from hil.simulation.sky.tables import Base, Sky
 from hil.simulation.trajectory import Trajectory
 from hil.simulation.truth import imu_mounting
@@ -44,7 +43,7 @@ def observe(scenario: Scenario, sky: Sky, rng: Generator) -> SkyLog:
     rover_log = rover.measure(start_s, atmosphere, apart_m, locks, rover_rng)
     is_heard = np.ones(len(base_epochs.stamp_s), dtype=bool)
     for gap in sky.base.gaps:
-        is_heard[rows_of(gap, base_epochs.stamp_s)] = False
+        is_heard[gap.rows(base_epochs.stamp_s)] = False
     return SkyLog(
         rover=rover_log,
         base=base.measure(start_s, atmosphere, np.zeros((1, 2)), base_locks, base_rng),
@@ -85,7 +84,7 @@ def _surround(rover: Receiver, sky: Sky, forward: Array, driven_m: Array, rng: G
     left_and_up = np.stack((left, up))
     ruling = np.full(len(driven_m), -1)
     for index, view in enumerate(sky.stretches):
-        ruling[rows_of(view, rover.epochs.stamp_s)] = index
+        ruling[view.rows(rover.epochs.stamp_s)] = index
     for index, view in enumerate(sky.stretches):
         if (rows := np.flatnonzero(ruling == index)).size:
             rover.reception.restrict(view, rows, left_and_up, driven_m, sky.rate_hz, rng)

@@ -8,17 +8,13 @@ from numpy.typing import NDArray
 
 from hil.geodesy import Array
 from hil.simulation.noise import gauss_markov
-from hil.simulation.sky.tables import Canyon, Span, View
+from hil.simulation.sky.tables import Canyon, View
 
 _WEAVE_LENGTH_M = 80.0  # driven in one swing across the street and back
 _CORRELATOR_M = 15.0  # half a spacing of 0.1 chip, which caps the pull of an echo on the code
 _HEAVY_TIME_CONSTANT_S = 10.0
 
 Mask: TypeAlias = NDArray[np.bool_]
-
-
-def rows_of(span: Span, elapsed_s: Array) -> slice:
-    return slice(*elapsed_s.searchsorted((span.from_s, span.to_s)))
 
 
 def wandering(rng: Generator, shape: tuple[int, ...], steps_per_time_constant: float) -> Array:

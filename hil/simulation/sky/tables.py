@@ -5,14 +5,13 @@ from typing import Annotated, Literal, TypeAlias
 from msgspec import Meta
 from msgspec.structs import replace
 
+from hil.simulation.spans import Elapsed, Span, each_lap
 from navcore.settings import Section
 
 MAX_EPOCHS = 25_000  # of each receiver
 MAX_ENTRIES = 1000
-FOREVER_S = 86_400.0
 
 SystemName: TypeAlias = Literal["gps", "galileo", "beidou", "glonass", "qzss"]
-Seconds: TypeAlias = Annotated[float, Meta(ge=0.0, le=FOREVER_S)]
 Rate: TypeAlias = Annotated[float, Meta(ge=0.01, le=20.0)]
 Share: TypeAlias = Annotated[float, Meta(ge=0.0, le=1.0)]
 Size: TypeAlias = Annotated[float, Meta(ge=0.0, le=100.0)]
@@ -20,17 +19,6 @@ Count: TypeAlias = Annotated[int, Meta(ge=0, le=200)]
 Apart: TypeAlias = Annotated[float, Meta(ge=-100_000.0, le=100_000.0)]
 Cycles: TypeAlias = Annotated[float, Meta(ge=-1000.0, le=1000.0, multiple_of=0.5)]
 Jump: TypeAlias = tuple[Cycles, Cycles]  # on the first frequency and on the second
-
-
-class Span(Section, frozen=True, kw_only=True):
-    """`to_s` is left out."""
-
-    from_s: Seconds = 0.0
-    to_s: Seconds = FOREVER_S
-
-    def __post_init__(self) -> None:
-        if self.to_s <= self.from_s:
-            raise ValueError("to_s must come after from_s")
 
 
 class Canyon(Section, frozen=True, kw_only=True):
@@ -59,7 +47,7 @@ class View(Span, frozen=True, kw_only=True):
 
 
 class Slip(Section, frozen=True, kw_only=True):
-    at_s: Seconds
+    at_s: Elapsed
     satellite: Annotated[str, Meta(pattern=r"^[GECRJ]\d\d$")] | Count = 0  # or 0 for the highest
     cycles: Jump = (1.0, 0.0)
     flagged: bool = False
@@ -140,10 +128,4 @@ class Sky(Section, frozen=True, kw_only=True):
 
     def repeated(self, laps: int, lap_s: float) -> "Sky":
         """For a route that is driven again. Listed slips and the base's gaps happen once."""
-        stretches = [
-            replace(s, from_s=s.from_s + lap * lap_s, to_s=min(s.to_s, lap_s) + lap * lap_s)
-            for lap in range(laps)
-            for s in self.stretches
-            if s.from_s < lap_s
-        ]
-        return replace(self, stretches=tuple(stretches))
+        return replace(self, stretches=each_lap(self.stretches, laps, lap_s))

@@ -13,14 +13,8 @@ from hil.simulation.street.road import shifted_m
 Solids: TypeAlias = NDArray[Any]
 
 # Reflectivity in percent. Each thing draws its own from its material's range.
-METAL, BARK, LEAVES, MASONRY, PAINT, CLOTH = (
-    (20, 60),
-    (20, 45),
-    (20, 40),
-    (20, 70),
-    (5, 70),
-    (8, 50),
-)
+METAL, BARK, LEAVES = (20, 60), (20, 45), (20, 40)
+MASONRY, PAINT, CLOTH = (20, 70), (5, 70), (8, 50)
 BODY_RADIUS_M = 0.19
 VAN_SHARE = 0.15
 

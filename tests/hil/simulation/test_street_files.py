@@ -16,8 +16,8 @@ from drivers.formats.scans.poses import read_poses
 from drivers.formats.scans.reader import open_scans
 from hil.simulation import load_scenario, parse_scenario, simulate, write_drive
 from hil.simulation.street.tables import Surface, Survey
-from navapp.commands.drives import simulate_into
 from navapp.config import load_config
+from navapp.simulation import simulate_into
 from navcore.grid.tiles import Plane
 
 SCENARIO = parse_scenario("""

@@ -7,34 +7,23 @@ from itertools import pairwise
 import numpy as np
 from msgspec.structs import replace
 
-from cython_ext.tuples import Place
 from hil.geodesy import Array
 from hil.simulation import Drive, Scenario, simulate
 from hil.simulation.scenario import Imu, Leg, Start, Wheels
 from hil.simulation.sky.log import SkyLog
-from hil.simulation.sky.nominal import nominal_records
 from hil.simulation.sky.tables import Base, Sky, SystemName
 from hil.simulation.street.tables import SinglePole, Street
 from navcore.gnss.solver import Solver
 from navcore.integrity.limits import integer_risk_for
 from navcore.measurements import Fix
 from navcore.navigator import Navigator
-from navcore.planning import sky as planned
 from navcore.planning.journey import Journey
 from navcore.planning.motion import EPOCH_S, STEPS_AN_EPOCH, forward
 from navcore.planning.visibility import Reception
 from navcore.settings import IntegritySettings, RawSettings
 
-NOMINAL_DAY_S = 1_400_025_600.0  # a midnight of GPS time
 NAMES: dict[str, SystemName] = {"G": "gps", "R": "glonass", "E": "galileo", "C": "beidou"}
 TURNING_RAD = math.radians(0.5)  # in an epoch
-
-
-def nominal_sky(place: Place, systems: str = "GREC") -> planned.Sky:
-    """A day of the simulator's own satellites, as the planner sees them."""
-    day_s = NOMINAL_DAY_S, NOMINAL_DAY_S + planned.EPOCHS * planned.EPOCH_S
-    records = [record for letter in systems for record in nominal_records(letter, *day_s, 0.0)]
-    return planned.OrbitDay(records, [], NOMINAL_DAY_S).sky(place, math.radians(Sky().mask_deg))
 
 
 def navigated_sigmas_m(

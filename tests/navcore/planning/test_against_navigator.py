@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hil.trips import navigated_sigmas_m
 from navcore.planning.cruise import PLACE
 from navcore.planning.journey import Journey
 from navcore.planning.route import sample_route
 from navcore.planning.sensors import SENSOR_SETS
+from tests.support.driven_trips import navigated_sigmas_m
 from tests.support.planned import highest, street, tunnel, walls
 
 MIXED = (30, 60, tunnel), (90, 170, highest(3)), (200, 240, walls(2.0))

@@ -1,4 +1,4 @@
-"""The commands that need no data. The studies' satellites are the simulator's nominal ones."""
+"""The studies, which need no data. Their satellites are the simulator's nominal ones."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,13 +9,13 @@ from typing import get_args
 import click
 import numpy as np
 
-from hil.trips import nominal_sky
+from hil.simulation.sky.planned import nominal_sky
+from navapp.commands.coast import imu_option
 from navapp.commands.options import POSITIVE, Number, checked_systems, json_option, show
 from navcore.imu_models import IMU_MODELS, ImuName
 from navcore.integrity.limits import PROFILES
 from navcore.planning import drift, spacing, start, streets
-from navcore.planning.coast import DURATION_S, coast
-from navcore.planning.cruise import PLACE, RADIUS_SIGMA_PCT, CoastAiding
+from navcore.planning.cruise import PLACE, CoastAiding
 from navcore.planning.journey import Profile
 from navcore.planning.motion import EPOCH_S, FASTEST_MPS
 from navcore.planning.sensors import SENSOR_SETS, SensorSet
@@ -27,9 +27,6 @@ COLD_STARTS = 3  # spread over the day
 PAPERS_AIDING: dict[str, CoastAiding] = {"ins": "none", "wheels": "wheels"}
 
 
-imu_option = click.option(
-    "--imu", type=click.Choice(get_args(ImuName), False), default="stim300", show_default=True
-)
 systems_option = click.option(
     "--systems", default="G", show_default=True, callback=checked_systems, help="Letters of GREC."
 )
@@ -39,43 +36,6 @@ frequencies_option = click.option(
 profile_option = click.option(
     "--profile", type=click.Choice(get_args(Profile), False), default="standard", show_default=True
 )
-
-
-@click.command("coast")
-@imu_option
-@click.option(
-    "--aiding", type=click.Choice(get_args(CoastAiding), False), default="none", show_default=True
-)
-@click.option("--speed", type=Number(0.0, 100.0), help="In m/s.  [default: 5, or 0 with zupt]")
-@click.option("--sigma", type=POSITIVE, default=0.1, show_default=True, help="The limit, in m.")
-@click.option(
-    "--radius-sigma-pct",
-    type=Number(0.0, 20.0),
-    default=RADIUS_SIGMA_PCT,
-    show_default=True,
-    help="How well each wheel's radius is known.",
-)
-@json_option
-def coast_command(
-    imu: ImuName,
-    aiding: CoastAiding,
-    speed: float | None,
-    sigma: float,
-    radius_sigma_pct: float,
-    as_json: bool,
-) -> None:
-    """Say how long the position's sigma stays within a limit, from a perfect start."""
-    if speed is None:
-        speed = 0.0 if aiding == "zupt" else 5.0
-    times = coast(imu, aiding, speed, sigma, radius_sigma_pct)
-    along, cross = (
-        f"not within {DURATION_S:g} s" if s is None else f"after {s:.1f} s" for s in times
-    )
-    show(
-        as_json,
-        times._asdict(),
-        f"Sigma passes {sigma:g} m\n  along track: {along}\n  across: {cross}",
-    )
 
 
 @click.group("study")
