@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from drivers.errors import InputError
 from drivers.formats.bags.settings import BagSettings
 from drivers.formats.bags.topic_file import TWISTS, TopicFile, UnusableError, linear_velocity
 from drivers.formats.tables.units import Units
@@ -30,6 +31,11 @@ class BagWheels(TopicFile):
     ) -> None:
         types: tuple[str, ...] = _ODOMETRY
         if settings and settings.rear_joints:
+            if units and units.given:
+                raise InputError(
+                    f"{path}: JointState is in rad/s, so wheels.units does not apply. Remove that "
+                    "key, and allow for another unit in wheels.bag.wheel_radius_m."
+                )
             types = _JOINTS
         elif settings and settings.topic:
             types += TWISTS  # unasked, one may as well be a receiver's velocity or a command

@@ -221,9 +221,12 @@ def test_the_rear_joints_give_each_wheels_speed(bag):
     arm = message("sensor_msgs/JointState", UNIX_NS, name=["arm"], velocity=[1.0])
     wheels = message("sensor_msgs/JointState", UNIX_NS, name=["rr", "fl", "rl"], velocity=[8, 1, 6])
     path = bag(joint_states=[arm, wheels])
-    file = BagWheels(path, settings=BagSettings(rear_joints=("rl", "rr"), wheel_radius_m=0.25))
+    joints = BagSettings(rear_joints=("rl", "rr"), wheel_radius_m=0.25)
+    file = BagWheels(path, settings=joints)
     assert (list(file), file.dropped) == ([WheelSpeed(GPS_S, None, 1.5, 2.0)], {})
     with pytest.raises(InputError, match="rear_joints"):
         BagWheels(path)
+    with pytest.raises(InputError, match=r"wheels\.units does not apply"):
+        BagWheels(path, 0.0, Units(speed="km/h"), joints)
     with pytest.raises(ValueError, match="go together"):
         BagSettings(rear_joints=("rl", "rr"))
