@@ -1,18 +1,22 @@
 """What a bench run must show. A check that its run gives no ground for is left out."""
 
+import csv
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from drivers.formats.results import INNOVATIONS_FILE
 from hil.bench.plan import Fault
 from hil.bench.rig import Rig
 from hil.evaluation import Evaluation
 from hil.evaluation.geodesy import to_ecef_m
 from hil.evaluation.run import Run
-from navcore import Solution, Status, Summary
-from navcore.solution import EventKind
+from navcore import Solution, Status
+from navcore.solution import EventKind, Verdict
 
 ALERT_WITHIN_S = 0.1
 RECOVERY_S = 20.0  # for a port to reopen, or the navigator to align again
@@ -59,12 +63,18 @@ def device_checks(rig: Rig, account: Mapping[str, Any]) -> Iterator[Check]:
             yield from _fault_checks(rig, fault)
 
 
-def pole_checks(rig: Rig, account: Mapping[str, Any], replayed: Summary) -> Iterator[Check]:
+def used_in_time(rig: Rig, replayed: Path) -> Counter[str]:
+    """By source, what the replay in that folder fused well before the play ended."""
+    with (replayed / INNOVATIONS_FILE).open(encoding="utf-8") as file:
+        used = (row for row in csv.DictReader(file) if row["verdict"] == Verdict.USED)
+        return Counter(r["source"] for r in used if float(r["time_s"]) <= rig.end_s - MATCHING_S)
+
+
+def pole_checks(rig: Rig, account: Mapping[str, Any], due: int) -> Iterator[Check]:
     """A navigator that finds no pole is safe, and its other sources may hide the loss."""
-    due = replayed.sources.get("lidar")
-    if rig.plan.box is None and due and due.used >= SOME_POLES and not rig.plan.faults:
+    if rig.plan.box is None and due >= SOME_POLES and not rig.plan.faults:
         used = account["sources"].get("lidar", {}).get("used", 0)
-        yield Check("poles are fused", used > 0, f"{used}, and {due.used} in the files' replay")
+        yield Check("poles are fused", used > 0, f"{used}, and {due} in the files' replay")
 
 
 def grid_checks(rig: Rig, account: Mapping[str, Any], live: Run, is_upset: bool) -> Iterator[Check]:
@@ -77,9 +87,8 @@ def grid_checks(rig: Rig, account: Mapping[str, Any], live: Run, is_upset: bool)
         yield Check(name, count > 0, f"{count} scans")
 
 
-def raw_checks(rig: Rig, account: Mapping[str, Any], replayed: Summary) -> Iterator[Check]:
-    due = replayed.sources.get("gnss_raw")
-    if due and due.used and rig.end_s - rig.start_s >= START_S and not rig.plan.faults:
+def raw_checks(rig: Rig, account: Mapping[str, Any], due: int) -> Iterator[Check]:
+    if due and rig.end_s - rig.start_s >= START_S and not rig.plan.faults:
         used = account["sources"].get("gnss_raw", {}).get("used", 0)
         yield Check("raw GNSS is fused", used > 0, f"{used} epochs")
 

@@ -5,8 +5,8 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from drivers.errors import InputError
 from hil.bench.plan import Plan
@@ -42,8 +42,17 @@ class Bench(NamedTuple):
         return bool(self.sky and self.plan.carries_raw)
 
 
+def playable(bench: Bench) -> Bench:
+    """Without what the devices cannot carry, so that the replay that judges it has none either."""
+    # What emulators teach must never reach a vehicle's saved calibration.
+    bench = bench._replace(drive=replace(bench.drive, warm_start=None))
+    if not (bench.lidar and bench.plan.lidar):
+        bench = bench._replace(drive=replace(bench.drive, lidar=None), surveyed=None)
+    return bench if bench.plays_raw else bench._replace(drive=_with_fixes(bench), sky=None)
+
+
 def readings_of(bench: Bench) -> Readings:
-    imu_file, *others = open_files(msgspec.structs.replace(with_fixes(bench), lidar=None))
+    imu_file, *others = open_files(replace(_with_fixes(bench), lidar=None))
     start_s = next(m.time_s for m in imu_file if m.is_plausible())
     injection = Injection(start_s, bench.injected)
 
@@ -62,7 +71,7 @@ def readings_of(bench: Bench) -> Readings:
     return Readings(imu, fixes, speeds, bench.lidar, bench.sky)
 
 
-def with_fixes(bench: Bench) -> Config:
+def _with_fixes(bench: Bench) -> Config:
     """The drive without its raw GNSS."""
     gnss = bench.drive.gnss
     if gnss.raw and not (gnss.raw.rover and gnss.file):
@@ -70,7 +79,7 @@ def with_fixes(bench: Bench) -> Config:
             f"{bench.name}: has only raw GNSS, and the bench plays a folder's fixes. "
             "Name them in gnss.file, with the observations in gnss.raw.rover."
         )
-    return msgspec.structs.replace(bench.drive, gnss=msgspec.structs.replace(gnss, raw=None))
+    return replace(bench.drive, gnss=replace(gnss, raw=None))
 
 
 def upsets_of(bench: Bench, played_s: float) -> list[tuple[float, float]]:

@@ -20,8 +20,8 @@ def judge(bench: Bench, rig: Rig, folder: Path, account: dict[str, Any]) -> list
     is_timed = live.time_s[-1] > rig.start_s
     evaluation = evaluate(folder, bench.truth) if bench.truth and is_timed else None
     with TemporaryDirectory() as scratch:
-        expected, _ = replay(bench.drive, Path(scratch), injected=bench.injected)
-        replayed = read_run(Path(scratch))
+        replay(bench.drive, Path(scratch), injected=bench.injected)
+        replayed, due = read_run(Path(scratch)), checks.used_in_time(rig, Path(scratch))
     scenario = bench.scenario
     if faults := scenario.faults if scenario else bench.injected:
         account |= Injection(scenario.start.time_s if scenario else rig.start_s, faults).record()
@@ -37,7 +37,7 @@ def judge(bench: Bench, rig: Rig, folder: Path, account: dict[str, Any]) -> list
         *checks.agreement_checks(agreement, is_upset),
         *checks.output_checks(rig, account),
         *checks.device_checks(rig, account),
-        *checks.pole_checks(rig, account, expected),
+        *checks.pole_checks(rig, account, due["lidar"]),
         *checks.grid_checks(rig, account, live, is_upset=bool(upsets_s)),
-        *checks.raw_checks(rig, account, expected),
+        *checks.raw_checks(rig, account, due["gnss_raw"]),
     ]

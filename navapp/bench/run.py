@@ -3,15 +3,11 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import msgspec
-
-from drivers.formats.results import (
-    write_summary,
-)
+from drivers.formats.results import write_summary
 from hil.bench.checks import Check
 from hil.bench.junit import write_junit
 from hil.bench.rig import Rig
-from navapp.bench.definition import Bench, readings_of, with_fixes
+from navapp.bench.definition import Bench, playable, readings_of
 from navapp.bench.driving import LOG_FILE, drive_box, drive_process
 from navapp.bench.judging import judge
 from navapp.bench.wiring import CONFIG_FILE, write_config
@@ -34,12 +30,7 @@ class Verdict(NamedTuple):
 
 def run_bench(bench: Bench, folder: Path, shows_navigator: bool = False) -> Verdict:
     """The navigator's status line and events go to the terminal, or else to a log."""
-    if not (bench.lidar and bench.plan.lidar):  # then the replay may have no poles either
-        bench = bench._replace(
-            drive=msgspec.structs.replace(bench.drive, lidar=None), surveyed=None
-        )
-    if not bench.plays_raw:
-        bench = bench._replace(drive=with_fixes(bench), sky=None)
+    bench = playable(bench)
     readings = readings_of(bench)
     _clear(folder)
     with Rig(readings, bench.plan, folder) as rig:

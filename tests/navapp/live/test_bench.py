@@ -6,6 +6,7 @@ import os
 import select
 import signal
 import threading
+import tomllib
 import tty
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ from xml.etree import ElementTree
 import pytest
 
 from drivers.formats.recording import Recording
+from navapp.live.realtime import permitted
 
 SCENARIO = """
 route = [
@@ -87,6 +89,25 @@ def test_every_device_is_unplugged_and_recovers(command, scenario, tmp_path, mon
         ]
     texts += [path.read_text() for path in out.glob("*.*") if path.suffix != ".mcap"]
     assert not any("open-sesame" in text for text in texts)
+
+
+@pytest.mark.parametrize("realtime", [True, False])
+def test_the_navigator_gets_real_time_if_permitted_and_never_the_vehicles_calibration(
+    command, scenario, tmp_path, realtime
+):
+    drive, out = tmp_path / "drive", tmp_path / "out"
+    plan = scenario(f"lidar = false\ncorrections = false\nrealtime = {str(realtime).lower()}")
+    command("simulate", plan, "--out", drive)
+    with (drive / "drive.toml").open("a") as file:
+        file.write("\n[warm_start]\nfile = 'saved.toml'\n")
+    assert command("hil", drive, "--bench", plan, "--out", out, "--seconds", 3).code == 0
+    config = tomllib.loads((out / "bench-run.toml").read_text())
+    assert "warm_start" not in config
+    assert config.get("realtime", {}).get("priority") == (
+        permitted(40).priority if realtime else None
+    )
+    assert "not permitted" not in (out / "bench-run.log").read_text()
+    assert os.sched_getscheduler(0) == os.SCHED_OTHER
 
 
 def test_a_wrong_position_fails_the_bench(command, scenario, tmp_path):

@@ -56,6 +56,5 @@ def test_simulating_again_removes_its_own_sky_and_spares_a_strangers(command, sc
 
 def test_a_run_that_fuses_no_observations_fails_where_the_replay_does_fuse():
     rig = SimpleNamespace(plan=Plan(), start_s=0.0, end_s=20.0)
-    replayed = SimpleNamespace(sources={"gnss_raw": SimpleNamespace(used=30)})
-    (check,) = raw_checks(rig, {"sources": {}}, replayed)
+    (check,) = raw_checks(rig, {"sources": {}}, 30)
     assert not check.passed

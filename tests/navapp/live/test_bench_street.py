@@ -58,14 +58,18 @@ def test_without_the_lidar_the_navigator_gets_no_map(command, scenario, tmp_path
     assert "lidar" not in tomllib.loads((tmp_path / "out/bench-run.toml").read_text())
 
 
+def test_poles_beyond_the_part_that_is_played_are_not_missed(command, scenario, tmp_path):
+    summary = command("hil", scenario, "--out", tmp_path / "out", "--seconds", 3, "--json").json
+    assert [check for check in summary["checks"] if not check["passed"]] == []
+
+
 def test_packets_need_a_street(command, tmp_path):
     assert "has no [street]" in command("simulate", "city", "--out", tmp_path, "--packets").refusal
 
 
 def test_a_run_that_fuses_no_pole_fails_where_the_replay_fuses_many():
     rig = SimpleNamespace(plan=Plan())
-    replayed = SimpleNamespace(sources={"lidar": SimpleNamespace(used=500)})
-    (check,) = pole_checks(rig, {"sources": {"lidar": {"used": 0}}}, replayed)
+    (check,) = pole_checks(rig, {"sources": {"lidar": {"used": 0}}}, 500)
     assert not check.passed
 
 
