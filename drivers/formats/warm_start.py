@@ -16,8 +16,8 @@ from navcore import Calibration
 FORMAT, VERSION = "navcore-warm-start", 1
 MOST_CHARACTERS = 100_000
 
-_FORMAT = re.compile(rf"""^\s*format\s*=\s*["']{FORMAT}["']""", re.IGNORECASE | re.MULTILINE)
-_VERSION = re.compile(r"^\s*version\s*=\s*(\d{1,9})\b", re.IGNORECASE | re.MULTILINE)
+_FORMAT = re.compile(rf"""^[ \t]*format\s*=\s*["']{FORMAT}["']""", re.IGNORECASE | re.MULTILINE)
+_VERSION = re.compile(r"^[ \t]*version\s*=\s*(\d{1,9})\b", re.IGNORECASE | re.MULTILINE)
 
 
 class _File(Struct, frozen=True, forbid_unknown_fields=True):

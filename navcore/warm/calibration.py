@@ -16,7 +16,7 @@ class Calibration(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
 
     time_s: Annotated[float, Meta(ge=0.0, le=MAX_TIME_S)]
     setup: dict[str, str]  # the settings that it holds for
-    estimates: dict[str, Estimate]
+    estimates: dict[Annotated[str, Meta(pattern=r"\A[a-z0-9_]+\Z")], Estimate]
 
 
 class WarmStart(Struct, frozen=True):

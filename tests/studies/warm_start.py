@@ -22,6 +22,7 @@ from navcore import Navigator, WarmStart
 from tests.support.drives import START_S, WARM_UP, drive_of
 
 OUTAGE_S, LIMIT_M = 30.0, 0.5
+DRAWS = 10  # of wrong biases, for each simulated start
 TOKYO_LEARNING_S, TOKYO_STARTS_S = 690.0, range(700, 1750, 25)
 BLOCK = """
     { duration_s = 6, speed_mps = 13 }, { duration_s = 6, speed_mps = 7 },
@@ -134,24 +135,35 @@ def shifted(saved, **changes):
     return replace(saved, estimates=moved)
 
 
-def of_another_unit(saved, figures, seed, sensors=("acc", "gyro")):
-    """With biases drawn anew from the IMU's model, as another start of it would have them too."""
+def of_another_unit(saved, figures, seed, sensors=("acc", "gyro"), share=None):
+    """With biases drawn anew from the IMU's model, as another start of it would have them too.
+
+    With a `share`, they only move by that share of the model's spread.
+    """
     rng, estimates = np.random.default_rng([seed, 1]), dict(saved.estimates)
     spreads = {
         "acc": figures.acc_bias_repeatability_mg,
         "gyro": figures.gyro_bias_repeatability_deg_per_h,
     }
-    for name, (_, sigma) in saved.estimates.items():
+    for name, (value, sigma) in saved.estimates.items():
         if (sensor := name.partition("_bias")[0]) in sensors:
-            estimates[name] = rng.normal(0.0, spreads[sensor]), sigma
+            drawn = rng.normal(0.0, spreads[sensor])
+            estimates[name] = value + share * drawn if share else drawn, sigma
     return replace(saved, estimates=estimates)
+
+
+def all_wrong(saved, figures, seed):
+    moved = shifted(saved, radius_mean_pct=3 * (-1) ** seed, mount_yaw_deg=2 * (-1) ** (seed // 2))
+    return of_another_unit(moved, figures, seed)
 
 
 FILES = {
     "cold": lambda saved, figures, seed: None,
     "warm": lambda saved, figures, seed: saved,
+    "all wrong": all_wrong,
     "other biases": of_another_unit,
     "other accelerometers": lambda *given: of_another_unit(*given, sensors=("acc",)),
+    "biases moved 20 %": lambda *given: of_another_unit(*given, share=0.2),
     "radius 3 % off": lambda saved, _, seed: shifted(saved, radius_mean_pct=3 * (-1) ** seed),
     "radius 1 % off": lambda saved, _, seed: shifted(saved, radius_mean_pct=(-1) ** seed),
     "yaw 2 deg off": lambda saved, _, seed: shifted(saved, mount_yaw_deg=2 * (-1) ** seed),
@@ -190,9 +202,11 @@ def main(data):
     for model in ("automotive", "stim300"):
         drives[model] = [simulated(seed, model) for seed in range(20)]
     for name, starts in drives.items():
-        for after_s in (5.0, 20.0):
-            for file in FILES:
-                print(f"| {name} | {after_s:g} | {file} | {row(outcomes(starts, file, after_s))} |")
+        cases = [*((5.0, file) for file in FILES), (20.0, "cold"), (20.0, "warm")]
+        for after_s, file in cases:
+            draws = DRAWS if file.startswith(("other", "biases")) and name != "tokyo-1105" else 1
+            found = outcomes(starts * draws, file, after_s)
+            print(f"| {name} | {after_s:g} | {file} | {row(found)} |", flush=True)
 
 
 if __name__ == "__main__":
