@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from drivers.errors import InputError
 from drivers.formats.drive import in_arrival_order
+from drivers.formats.poles.csv_file import FARTHEST_M
 from drivers.formats.recording import POLE_MAP, Recording
 from drivers.formats.sensor_file import SensorFile, dropped_rows
 from drivers.geodesy import Origin
@@ -20,10 +21,12 @@ from navapp.files import open_files, open_lidar
 from navapp.live.pipeline import Pipeline
 from navapp.live.playback import recorded_inputs
 from navapp.live.setup import Setup
-from navapp.maps.trip import Trip
 from navcore import GnssFix, Navigator
 from navcore.lidar.mapping import PosedScan
-from navcore.measurements import LidarScan
+from navcore.lidar.trip import Trip
+from navcore.measurements import MAX_RANGE_M, LidarScan
+
+FARTHEST_POSE_M = FARTHEST_M - MAX_RANGE_M  # so that what is seen from it can be read again
 
 
 class Navigated(NamedTuple):
@@ -42,18 +45,28 @@ def navigate_recording(path: Path, origin: Origin | None) -> Navigated:
         raise InputError(
             f"{path}: has no scans. Record with a [lidar] table, and recording.lidar = true."
         )
+    _refuse_raw(path, setup.config, "Record the trip without that table")
     setup = setup._replace(config=_without_grid(setup.config))
-    trip = Trip(setup.config.navigator_settings(), origin)
+    trip = Trip(setup.config.navigator_settings(), origin, FARTHEST_POSE_M)
     return Navigated(trip, _played_back(path, setup, trip, warnings), warnings)
 
 
 def navigate_drive(path: Path, config: Config, origin: Origin | None) -> Navigated:
     if not (config.lidar and config.lidar.file):
         raise InputError(f"{path}: has no scans. Name them in lidar.file.")
+    _refuse_raw(path, config, "Remove that table, and name the fixes in gnss.file")
     files = [*open_files(replace(config, lidar=None)), open_lidar(config.lidar)]
     config = _without_grid(config)
-    trip, warnings = Trip(config.navigator_settings(), origin), list[str]()
+    trip, warnings = Trip(config.navigator_settings(), origin, FARTHEST_POSE_M), list[str]()
     return Navigated(trip, _replayed(files, config, trip, warnings), warnings)
+
+
+def _refuse_raw(path: Path, config: Config, remedy: str) -> None:
+    if config.gnss.raw:
+        raise InputError(
+            f"{path}: a map is made between the receiver's own RTK fixes, "
+            f"which [gnss.raw] does not use. {remedy}."
+        )
 
 
 def _without_grid(config: Config) -> Config:
@@ -81,10 +94,7 @@ def _replayed(
     files: list[SensorFile], config: Config, trip: Trip, warnings: list[str]
 ) -> Iterator[PosedScan]:
     navigator = Navigator(
-        config.navigator_settings(),
-        on_record=trip.take_record,
-        buildings=config.buildings(),
-        imu_axes=config.imu.axes,
+        config.navigator_settings(), on_record=trip.take_record, imu_axes=config.imu.axes
     )
     for measurement in in_arrival_order(files):
         for solution in navigator.feed(measurement):

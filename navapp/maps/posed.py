@@ -69,7 +69,7 @@ def posed_scans(files: ScanFiles, poses: Poses, warnings: list[str]) -> Iterator
     return _interpolated(capture, poses)
 
 
-def as_tuples(position_m: Floats, rot: Floats) -> tuple[Vector, Rotation]:
+def _as_tuples(position_m: Floats, rot: Floats) -> tuple[Vector, Rotation]:
     (x, y, z), ((a, b, c), (d, e, f), (g, h, i)) = position_m.tolist(), rot.tolist()
     return (x, y, z), ((a, b, c), (d, e, f), (g, h, i))
 
@@ -85,7 +85,7 @@ def _from_folder(files: list[Path], poses: Poses, warnings: list[str]) -> Iterat
             if not has_warned:
                 warnings.append(f"{file}: {error}. Such scans are not corrected for motion")
             has_warned = True
-        yield PosedScan(scan, *as_tuples(*poses.at(time_s)))
+        yield PosedScan(scan, *_as_tuples(*poses.at(time_s)))
 
 
 def _survey(capture: CaptureFile, warnings: list[str]) -> Floats:
@@ -135,7 +135,7 @@ def _one_each(capture: CaptureFile, poses: Poses) -> Iterator[PosedScan]:
         assert scan.offset_s is not None
         offset_s = scan.offset_s + (scan.time_s - time_s)
         scan = LidarScan(time_s, scan.xyz_m, scan.intensity, offset_s)
-        yield PosedScan(scan, *as_tuples(*poses.at(time_s)))
+        yield PosedScan(scan, *_as_tuples(*poses.at(time_s)))
 
 
 def _around(poses: Poses, first_s: float, last_s: float) -> Floats:
@@ -159,6 +159,6 @@ def _interpolated(capture: CaptureFile, poses: Poses) -> Iterator[PosedScan]:
             knots = []
             for time_s in (first_s, (first_s + last_s) / 2, last_s):
                 position_m, rot = poses.at(time_s)
-                moved_m, rot_map_lidar = as_tuples(position_m - end_m, rot)
+                moved_m, rot_map_lidar = _as_tuples(position_m - end_m, rot)
                 knots.append(Knot(time_s - last_s, rot_map_lidar, moved_m))
-            yield PosedScan(turn.on_gps_time(0.0), *as_tuples(end_m, end_rot), tuple(knots))
+            yield PosedScan(turn.on_gps_time(0.0), *_as_tuples(end_m, end_rot), tuple(knots))

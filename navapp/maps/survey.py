@@ -7,10 +7,10 @@ from typing import TypeAlias
 from drivers.errors import InputError
 from drivers.formats.scans.poses import read_poses
 from drivers.geodesy import Origin
-from navapp.maps.navigated import Navigated
+from navapp.maps.navigated import FARTHEST_POSE_M, Navigated
 from navapp.maps.posed import ScanFiles, posed_scans
-from navapp.maps.trip import FARTHEST_POSE_M, Trip
 from navcore.lidar.sweep_motion import PosedScan
+from navcore.lidar.trip import Trip
 
 OnScan: TypeAlias = Callable[[float], None]
 

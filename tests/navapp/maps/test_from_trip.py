@@ -7,16 +7,17 @@ import pymap3d
 import pytest
 from msgspec.structs import force_setattr, replace
 
+from drivers.errors import InputError
 from drivers.formats.poles.reader import read_pole_map
 from hil.emulators.ouster import OusterEmulator
 from navapp.config import load_config
-from navapp.maps.navigated import navigate_drive
-from navapp.maps.trip import Trip
+from navapp.maps.navigated import FARTHEST_POSE_M, navigate_drive
 from navcore import AidRecord, Fix, GnssFix, Settings, Solution, Status
 from navcore.lidar.mapping import MappedPole
 from navcore.lidar.prediction import Knot, Poses
+from navcore.lidar.trip import Trip
 from navcore.measurements import LidarScan
-from navcore.settings import GridSettings
+from navcore.settings import GridSettings, RawSettings
 from navcore.solution import Verdict
 from tests.navapp.live import runs
 
@@ -78,7 +79,7 @@ def test_far_from_the_origin_the_level_axes_are_turned():
     assert seen_m == pytest.approx(in_map_m(20, 5, 1), abs=1e-6, rel=0)
     moved_m = np.add(scan.position_m, scan.knots[0].position_m)
     assert moved_m == pytest.approx(in_map_m(0, -1, 0), abs=1e-6, rel=0)
-    far = Trip(Settings(), (49.0, 11.0, 0.0))
+    far = Trip(Settings(), (49.0, 11.0, 0.0), FARTHEST_POSE_M)
     assert (posed(far, "FF"), far.too_far) == ([], 1)
 
 
@@ -114,11 +115,18 @@ def test_a_drive_s_own_grid_map_is_left_out(street):
     assert navigate_drive(path, config, None).trip.lidar.grid is None
 
 
+def test_a_drive_with_raw_gnss_is_told_that_it_has_no_fixes_to_map_by(street):
+    config = load_config(path := street.folder / "drive.toml")
+    force_setattr(config.gnss, "raw", RawSettings())
+    with pytest.raises(InputError, match=r"which \[gnss.raw\] does not use. Remove that table"):
+        navigate_drive(path, config, None)
+
+
 def test_a_recording_gives_them_too(command, street, tmp_path):
     drive, scanner, inputs = street.drive, street.drive.lidar, []
     sensor = OusterEmulator(*scanner.span_s, time_base="gps", ranges=scanner.returns)
     streams = {"imu": runs.imu(drive), "gnss": runs.gnss(drive), "lidar": runs.stream(sensor)}
-    config, documents = runs.setup_for(drive, streams, sensor, "gps")
+    config, documents, *_ = runs.setup_for(drive, streams, sensor, "gps")
     known = drive.settings.lidar
     lidar = replace(config.lidar, lever_arm_m=known.lever_arm_m, mount_deg=known.mount_deg)
     setup = runs.Setup(replace(config, lidar=lidar), documents)

@@ -8,19 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from cython_ext.scalars import to_microseconds
-from cython_ext.tuples import Place
-from drivers.formats.poles.csv_file import FARTHEST_M
-from drivers.geodesy import Origin, ecef_m, rot_enu_ecef
-from navapp.maps.posed import as_tuples
-from navcore import AidRecord, Fix, GnssFix, Navigator, Solution, Status
+from cython_ext.sky import Site
+from cython_ext.tuples import Place, Vector
 from navcore.lidar.mapping import MappedPole, PosedScan
 from navcore.lidar.pole_map import MOST_SIGMA_M
 from navcore.lidar.prediction import Knot, Sweep
-from navcore.measurements import MAX_RANGE_M, LidarScan
+from navcore.measurements import Fix, GnssFix, LidarScan
+from navcore.navigator import Navigator
+from navcore.rotations import applied, product, rot_ecef_enu, transposed
 from navcore.settings import Settings
-from navcore.solution import Verdict
+from navcore.solution import AidRecord, Solution, Status, Verdict
 
-FARTHEST_POSE_M = FARTHEST_M - MAX_RANGE_M  # so that what is seen from it can be read again
 LONGEST_GAP_S = 2.1  # between two fixes
 MOST_HEADING_SIGMA_RAD = math.radians(0.5)  # just after alignment it is a degree and more
 _REMEMBERED_FIXES = 500
@@ -36,11 +34,14 @@ class _Waiting(NamedTuple):
 class Trip:
     """A scan counts if it lies between two fixed positions that were fused, with no alert since.
 
-    The origin is the first such scan's place, unless one is given.
+    The origin is the first such scan's place, unless one is given, in degrees and metres.
+    A scan that is more than `farthest_m` from it is left out.
     """
 
-    def __init__(self, settings: Settings, origin: Origin | None) -> None:
-        self.origin = origin
+    def __init__(
+        self, settings: Settings, origin: Vector | None, farthest_m: float = math.inf
+    ) -> None:
+        self.origin, self._farthest_m = origin, farthest_m
         self.heard = self.too_far = 0
         self.lidar = settings.lidar
         self._patience_s = settings.rates.history_s + 2 * LONGEST_GAP_S  # records come late
@@ -94,31 +95,28 @@ class Trip:
     def posed(self) -> Iterator[PosedScan]:
         """Those confirmed since the last call, in the origin's frame."""
         while self._confirmed:
-            scan, (lat_rad, lon_rad, height_m), knots, sigma_m = self._confirmed.popleft()
-            here = math.degrees(lat_rad), math.degrees(lon_rad), height_m
-            self.origin = self.origin or (round(here[0], 9), round(here[1], 9), round(height_m, 3))
-            rot_map_ecef = rot_enu_ecef(self.origin)
-            position_m = rot_map_ecef @ (ecef_m(here) - ecef_m(self.origin))
-            if np.linalg.norm(position_m) > FARTHEST_POSE_M:
+            scan, place, knots, sigma_m = self._confirmed.popleft()
+            lat_deg, lon_deg, height_m = self.origin = self.origin or _as_origin(place)
+            origin = math.radians(lat_deg), math.radians(lon_deg), height_m
+            rot_map_ecef = transposed(rot_ecef_enu(origin))
+            from_origin_m = np.subtract(Site(place).ecef_m, Site(origin).ecef_m).tolist()
+            position_m = applied(rot_map_ecef, from_origin_m)
+            if math.hypot(*position_m) > self._farthest_m:
                 self.too_far += 1
                 continue
-            rot_map_level = rot_map_ecef @ rot_enu_ecef(here).T  # east-north-up turns along a trip
-            turned = {}
-            for offset_s, rot, moved_m in knots:
-                moved_m, rot = as_tuples(rot_map_level @ moved_m, rot_map_level @ rot)
-                turned[offset_s] = Knot(offset_s, rot, moved_m)
-            east_m, north_m, up_m = position_m.tolist()
-            self._track.append((east_m, north_m, sigma_m))
-            rot_map_lidar = turned[0.0].rot_level_lidar
-            yield PosedScan(scan, (east_m, north_m, up_m), rot_map_lidar, tuple(turned.values()))
+            rot_map_level = product(rot_map_ecef, rot_ecef_enu(place))  # it turns along a trip
+            turned = {
+                at_s: Knot(at_s, product(rot_map_level, rot), applied(rot_map_level, moved_m))
+                for at_s, rot, moved_m in knots
+            }
+            self._track.append((position_m[0], position_m[1], sigma_m))
+            yield PosedScan(scan, position_m, turned[0.0].rot_level_lidar, tuple(turned.values()))
 
     def widened(self, poles: list[MappedPole]) -> list[MappedPole]:
         """With the doubt of the nearest pose, which is the same in all of a pole's sightings."""
         east_m, north_m, pose_sigma_m = np.reshape(self._track, (-1, 3)).T
-        arm_sigma_m, turn_rad = (
-            self.lidar.lever_arm_sigma_m,
-            math.radians(self.lidar.mount_sigma_deg),
-        )
+        arm_sigma_m = self.lidar.lever_arm_sigma_m
+        turn_rad = math.radians(self.lidar.mount_sigma_deg)
         widened = []
         for pole in poles:
             squares_m2 = (east_m - pole.east_m) ** 2 + (north_m - pole.north_m) ** 2
@@ -127,3 +125,8 @@ class Trip:
             sigma_m = math.hypot(pole.sigma_m, pose_sigma_m[at], arm_sigma_m, turned_m)
             widened.append(pole._replace(sigma_m=sigma_m))
         return [pole for pole in widened if pole.sigma_m <= MOST_SIGMA_M]
+
+
+def _as_origin(place: Place) -> Vector:
+    lat_rad, lon_rad, height_m = place
+    return round(math.degrees(lat_rad), 9), round(math.degrees(lon_rad), 9), round(height_m, 3)
