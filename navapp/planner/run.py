@@ -23,12 +23,12 @@ def plan(
     jobs: Sequence[Job], out: Path, workers: Workers | None, on_progress: Callable[[float], None]
 ) -> dict[str, Any]:
     """The summary. One route's files go into the folder, and several each into their own."""
-    _refuse_overwriting(jobs[0].request, out)
     is_single = len(jobs) == 1
+    folders = [_folder_name(number, job.survey.name) for number, job in enumerate(jobs, 1)]
+    _refuse_overwriting(jobs[0].request, [out, *(out / name for name in folders if not is_single)])
     with staged(out, SUMMARY_FILE, (INDEX_FILE,) if is_single else ROUTE_FILES) as stage:
         if is_single:
             return _write(stage, jobs[0], assess(jobs[0].case, workers, on_progress))
-        folders = [_folder_name(number, job.survey.name) for number, job in enumerate(jobs, 1)]
         finished = {}
         for index, found in _assessed(jobs, workers, on_progress):
             with staged(out / folders[index], SUMMARY_FILE) as own:
@@ -36,9 +36,10 @@ def plan(
         return _write_index(stage, {folder: finished[folder] for folder in folders})
 
 
-def _refuse_overwriting(request: Request, out: Path) -> None:
+def _refuse_overwriting(request: Request, folders: Sequence[Path]) -> None:
     """Poles that one run proposed are the natural map of the next."""
-    written = {(out / name).resolve() for name in (*ROUTE_FILES, INDEX_FILE, SUMMARY_FILE)}
+    names = (*ROUTE_FILES, INDEX_FILE, SUMMARY_FILE)
+    written = {(folder / name).resolve() for folder in folders for name in names}
     for path in (request.buildings, *request.routes, request.poles):
         if path and path.resolve() in written:
             raise InputError(f"{path}: the results would replace it. Give another --out.")

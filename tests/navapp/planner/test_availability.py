@@ -160,6 +160,15 @@ def test_many_routes_give_the_same_files_wherever_they_run(
     assert [(tmp_path / "out" / link).is_file() for link in links] == [True, True]
 
 
+def test_a_pole_map_in_one_route_s_folder_is_not_replaced(command, arguments, tmp_path):
+    other = write_geojson(tmp_path / "other.geojson", line([(0, 0), (20, 0)], name="Side"))
+    (poles := tmp_path / "out/002-side/poles.csv").parent.mkdir(parents=True)
+    poles.write_text(surveyed := "lon_deg,lat_deg\n{},{}\n".format(*degrees([(5, 5)])[0]))
+    outcome = command(*arguments, "--route", other, "--sensors", "none", "--poles", poles)
+    assert (outcome.code, poles.read_text()) == (2, surveyed)
+    assert "would replace it" in outcome.err
+
+
 def test_a_mistake_is_one_message_and_leaves_no_results(command, arguments, tmp_path, monkeypatch):
     far = write_geojson(tmp_path / "far.geojson", line(STREET_M, centre=(52.5, 13.4)))
     (poles := tmp_path / "poles.csv").write_text("lat_deg,lon_deg\n16.37,48.2\n")
