@@ -1,5 +1,6 @@
 """CSV text to columns of numbers, without a string for each cell."""
 
+from cpython.array cimport array, clone
 from cpython.conversion cimport PyOS_string_to_double
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.stdint cimport uint64_t
@@ -11,6 +12,7 @@ cdef enum:
 cdef double[EXACT_DIGITS + 1] POWERS_OF_TEN = [
     1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15
 ]
+cdef array DOUBLES = array("d")
 
 
 def count_lines(str text not None):
@@ -26,7 +28,7 @@ def count_lines(str text not None):
 
 
 def plain_columns(str text not None, str separator not None, Py_ssize_t width):
-    cdef Py_ssize_t size, column
+    cdef Py_ssize_t size, column, row, rows = count_lines(text)
     cdef const char* at = PyUnicode_AsUTF8AndSize(text, &size)  # it ends in a NUL
     cdef const char* end = at + size
     cdef const char* after
@@ -34,8 +36,10 @@ def plain_columns(str text not None, str separator not None, Py_ssize_t width):
     cdef double number = 0.0
     if width < 1 or memchr(at, c'"', size):
         return None
-    cdef list columns = [[] for _ in range(width)]
-    while at < end:
+    if rows * width > size:  # too few cells, and too much to allocate
+        return None
+    cdef list columns = [clone(DOUBLES, rows, False) for _ in range(width)]
+    for row in range(rows):
         for column in range(width):
             closing = between if column < width - 1 else c"\n"
             after = read_number(at, &number)
@@ -46,9 +50,9 @@ def plain_columns(str text not None, str separator not None, Py_ssize_t width):
                     return None
                 columns[column] = None
             elif columns[column] is not None:
-                (<list>columns[column]).append(number)
+                (<array>columns[column]).data.as_doubles[row] = number
             at = after + 1
-    return columns
+    return columns if at == end else None
 
 
 cdef inline const char* read_number(const char* start, double* number_out) except NULL:

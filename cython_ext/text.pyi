@@ -1,5 +1,5 @@
-def fixed_point_cells(numbers: tuple[float, ...], decimals: bytes) -> str:
-    """A comma-separated cell for each byte of `decimals`.
+def fixed_point_row(cells: tuple[float | str, ...], decimals: bytes) -> str:
+    """A line with a comma-separated cell for each byte of `decimals`.
 
-    A number that is missing or not finite leaves its cell empty.
+    A number that is missing or not finite leaves its cell empty. A word is written as it is.
     """

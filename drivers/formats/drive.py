@@ -69,7 +69,7 @@ class ImuFile(MappedFile):
                 values[key] = [[part / interval_s for part in axis] for axis in values[key]]
         return map(ImuSample, times_s, *map(self._flu, values.values()))
 
-    def _flu(self, xyz: list[list[float]]) -> Iterator[Vector]:
+    def _flu(self, xyz: list[Sequence[float]]) -> Iterator[Vector]:
         forward, left, up = (xyz[at] if sign > 0 else map(neg, xyz[at]) for at, sign in self._axes)
         return zip(forward, left, up, strict=True)
 

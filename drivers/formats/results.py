@@ -7,13 +7,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self, TextIO
 
-from cython_ext.text import fixed_point_cells
+from cython_ext.text import fixed_point_row
 from drivers.errors import InputError
 from drivers.formats.bags.detection import MCAP_MAGIC
 from drivers.formats.escaping import csv_line
 from drivers.formats.nesting import parse_json
 from drivers.formats.text import read_text
-from navcore.solution import AidRecord, Solution, Status
+from navcore.solution import AidRecord, Solution
 
 FORMAT_VERSION = 1
 SOLUTION_FILE, EVENTS_FILE = "solution.csv", "events.csv"
@@ -37,11 +37,11 @@ INNOVATION_COLUMNS = (
     *("time_s", "source", "verdict", "nis", "test_ratio"),
     *(f"{name}_{row}" for name in ("innovation", "sigma") for row in (1, 2, 3)),
 )
-_SOLUTION_CELLS = bytes(_SOLUTION_DECIMALS.values())
-_LEVEL_CELLS = _SOLUTION_CELLS[-2:]
-_STATUS_ENDS = {status: f",{status}\n" for status in Status}
+_WORD = 0
+_SOLUTION_CELLS = bytes([*_SOLUTION_DECIMALS.values(), _WORD])
+_BOTH_LEVELS_CELLS = _SOLUTION_CELLS + bytes([_SOLUTION_DECIMALS["pl_along_m"]] * 2)
 _UNUSED_ROWS = (math.nan,) * 3
-_TIME_CELL, _RECORD_CELLS = bytes([6]), bytes([3, 4, *[6] * 6])
+_RECORD_CELLS = bytes([6, _WORD, _WORD, 3, 4, *[6] * 6])
 
 
 class ResultsWriter:
@@ -77,26 +77,25 @@ class ResultsWriter:
     def write_solution(self, solution: Solution) -> None:
         s = solution
         east, north, up = s.vel_enu_mps
-        numbers = (
+        cells = (
             s.time_s, s.lat_deg, s.lon_deg, s.height_m, east, north, up,
             s.roll_deg, s.pitch_deg, s.heading_deg,
-            s.sigma_along_m, s.sigma_cross_m, s.pl_along_m, s.pl_cross_m,
+            s.sigma_along_m, s.sigma_cross_m, s.pl_along_m, s.pl_cross_m, s.status,
         )  # fmt: skip
-        end = _STATUS_ENDS[s.status]
         if self._both_levels:
             levels_m = (s.pl_fault_free_along_m or math.inf, s.pl_fault_free_cross_m or math.inf)
-            end = f",{s.status},{fixed_point_cells(levels_m, _LEVEL_CELLS)}\n"
-        self._solutions.write(fixed_point_cells(numbers, _SOLUTION_CELLS) + end)
+            self._solutions.write(fixed_point_row(cells + levels_m, _BOTH_LEVELS_CELLS))
+        else:
+            self._solutions.write(fixed_point_row(cells, _SOLUTION_CELLS))
         for event in s.events:
             words = csv_line((event.event, event.source, event.cause))
             self._events.write(f"{event.time_s:.6f},{words}")
 
     def write_record(self, record: AidRecord) -> None:
         r = record
-        time = fixed_point_cells((r.time_s,), _TIME_CELL)
-        numbers = (r.nis, r.test_ratio, *r.innovation, *_UNUSED_ROWS[len(r.sigma) :], *r.sigma)
-        cells = (time, r.source, r.verdict, fixed_point_cells(numbers, _RECORD_CELLS))
-        self._innovations.write(",".join(cells) + "\n")
+        rows = r.innovation + _UNUSED_ROWS[len(r.sigma) :] + r.sigma
+        cells = (r.time_s, r.source, r.verdict, r.nis, r.test_ratio, *rows)
+        self._innovations.write(fixed_point_row(cells, _RECORD_CELLS))
 
 
 def write_summary(folder: Path, summary: Mapping[str, object]) -> None:

@@ -150,7 +150,7 @@ class Block:
         except (ValueError, KeyError):
             return [self._cell(row, key, cell, convert, fallback) for row, cell in enumerate(cells)]
 
-    def numbers(self, key: Key) -> list[float]:
+    def numbers(self, key: Key) -> Sequence[float]:
         return self.plain(key) or self.column(key, float, math.nan)
 
     def optional_numbers(
@@ -169,7 +169,7 @@ class Block:
             self.note_fault(len(self) - 1, CUT_OFF, Cause.CUT_ROW)
         return at
 
-    def plain(self, key: Key) -> list[float] | None:
+    def plain(self, key: Key) -> Sequence[float] | None:
         """The column, if all of its cells are plain numbers."""
         at = self._index(key)
         return self._numbers[at] if self._numbers and at is not None else None

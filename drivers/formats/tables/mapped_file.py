@@ -114,7 +114,7 @@ class MappedFile(TableFile):
             rows = {at for at in rows if cells[at] in _BLANKS}
         return rows
 
-    def _times_s(self, block: Block) -> list[float]:
+    def _times_s(self, block: Block) -> Sequence[float]:
         column = self._columns["time"][-1]
         times_s = self._clock.times_s(block) if self._clock else block.numbers(column)
         if block and not self._some_time:
@@ -122,7 +122,7 @@ class MappedFile(TableFile):
             self._some_time, self._some_time_s = block.texts(column)[middle][:40], times_s[middle]
         return times_s
 
-    def _numbers(self, block: Block, key: str) -> list[list[float]]:
+    def _numbers(self, block: Block, key: str) -> list[Sequence[float]]:
         columns = list(map(block.numbers, self._columns[key]))
         if (factor := self._units.factor(key)) == 1.0:
             return columns

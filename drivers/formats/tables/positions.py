@@ -1,6 +1,7 @@
 """Latitude, longitude and height from the other forms that tables have."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 from cython_ext.sky import place_of_ecef
@@ -9,16 +10,21 @@ from drivers.formats.tables.layout import Key
 from drivers.formats.tables.units import DEGREES_AND_MINUTES, Units
 
 
-def from_ecef(x_m: list[float], y_m: list[float], z_m: list[float]) -> list[list[float]]:
+def from_ecef(
+    x_m: Sequence[float], y_m: Sequence[float], z_m: Sequence[float]
+) -> list[list[float]]:
     places = list(map(place_of_ecef, zip(x_m, y_m, z_m, strict=True)))
     lats, lons, heights_m = ([place[at] for place in places] for at in range(3))
     return [list(map(math.degrees, lats)), list(map(math.degrees, lons)), heights_m]
 
 
-def read_angles(block: Block, columns: tuple[Key, ...], units: Units, letters: str) -> list[float]:
+def read_angles(
+    block: Block, columns: tuple[Key, ...], units: Units, letters: str
+) -> Sequence[float]:
     """In degrees. `letters` are the hemispheres, the positive one first."""
     signs = {letters[0]: 1.0, letters[1]: -1.0}
     column, *hemisphere = columns
+    angles: Sequence[float]
     if units.name("lat_lon") == DEGREES_AND_MINUTES:
         angles = block.column(column, partial(_from_minutes, signs), math.nan)
     else:

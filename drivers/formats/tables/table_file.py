@@ -1,7 +1,7 @@
 """A sensor's file that is a table: its rows as measurements, and the count of the bad ones."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import ClassVar
@@ -75,7 +75,7 @@ class TableFile(SensorFile):
     def _check(self, rows: list[Measurement], block: Block, left_out: set[int]) -> None:
         """Look at the rows that could be read."""
 
-    def _times_s(self, block: Block) -> list[float]:
+    def _times_s(self, block: Block) -> Sequence[float]:
         return block.numbers("time_s")
 
     def _read_header(self, table: Table) -> None:
