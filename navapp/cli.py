@@ -31,10 +31,7 @@ class Commands(click.Group):
         return sorted(MODULES)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in MODULES:
-            return None
-        found = vars(import_module(f"navapp.commands.{MODULES[cmd_name]}")).values()
-        return next(c for c in found if isinstance(c, click.Command) and c.name == cmd_name)
+        return _command(cmd_name)
 
 
 @click.group(cls=Commands)
@@ -44,9 +41,8 @@ def navcore() -> None:
 
 
 def main() -> None:
-    gc.set_threshold(20_000)  # rows come in blocks of thousands, and hold no cycles
-    atexit.register(gc.freeze)  # or the exit searches every module for cycles
     try:
+        _spare_the_collector()
         navcore()
     except InputError as error:
         _fail(str(error))
@@ -54,6 +50,24 @@ def main() -> None:
         _fail(
             f"{error.filename or 'output'}: {error.strerror}. Check the path and its permissions."
         )
+
+
+def _command(name: str) -> click.Command | None:
+    if name not in MODULES:
+        return None
+    found = vars(import_module(f"navapp.commands.{MODULES[name]}")).values()
+    return next(c for c in found if isinstance(c, click.Command) and c.name == name)
+
+
+def _spare_the_collector() -> None:
+    """Searching the modules for cycles, as they load and at exit, is a tenth of a short run."""
+    gc.disable()
+    for name in sys.argv[1:2]:
+        _command(name)
+    gc.freeze()
+    atexit.register(gc.freeze)
+    gc.set_threshold(20_000)  # rows come in blocks of thousands, and hold no cycles
+    gc.enable()
 
 
 def _fail(message: str) -> None:

@@ -34,6 +34,8 @@ class Outcome(NamedTuple):
 @pytest.fixture
 def command(monkeypatch, capsys):
     """Runs `navcore` in this process, where a traceback fails the test."""
+    # Or the garbage of earlier tests would be frozen.
+    monkeypatch.setattr("navapp.cli._spare_the_collector", lambda: None)
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["navcore", *map(str, arguments)])
