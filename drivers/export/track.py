@@ -12,7 +12,7 @@ from drivers.formats.oxts.frames import is_oxts, read_frames
 from drivers.formats.pos.detection import is_pos
 from drivers.formats.pos.reader import PosFile
 from drivers.formats.results import SOLUTION_FILE
-from drivers.formats.table import open_table
+from drivers.formats.tables.table import open_table
 from drivers.gps_time import unix_from_gps
 from navcore.measurements import MAX_TIME_S, GnssFix
 from navcore.solution import Status

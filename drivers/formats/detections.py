@@ -6,8 +6,8 @@ from typing import ClassVar, cast
 
 from drivers.formats.sensor_file import in_blocks
 from drivers.formats.stamps import stamp
-from drivers.formats.table import Table
 from drivers.formats.tables.block import Block
+from drivers.formats.tables.table import Table
 from drivers.formats.tables.table_file import TableFile
 from navcore.measurements import MAX_DETECTIONS, Detection, Measurement, PoleDetections
 

@@ -11,12 +11,12 @@ from typing import ClassVar, cast
 from drivers.axes import flu_from
 from drivers.errors import InputError
 from drivers.formats.stamps import stamp
-from drivers.formats.table import Table
 from drivers.formats.tables.block import Block, Cause, CellError
 from drivers.formats.tables.increments import SteadyInterval
 from drivers.formats.tables.mapped_file import MappedFile
 from drivers.formats.tables.mapping import FixCodes, FixName, Mapping, code_of
 from drivers.formats.tables.positions import from_ecef, read_angles
+from drivers.formats.tables.table import Table
 from navcore.measurements import (
     Direction,
     Fix,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from drivers.formats.escaping import cell_text
 from drivers.formats.results import EVENTS_FILE
-from drivers.formats.table import read_columns
+from drivers.formats.tables.table import read_columns
 
 _LATEST_S = 1e11  # a later time is damage
 

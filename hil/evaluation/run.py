@@ -11,7 +11,7 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.formats.drive import POSITION_COLUMNS
 from drivers.formats.results import FAULT_FREE_COLUMNS, SOLUTION_FILE, SUMMARY_FILE, read_summary
-from drivers.formats.table import read_columns
+from drivers.formats.tables.table import read_columns
 from hil.evaluation.arrays import Floats, Mask, as_arrays, share
 from hil.withholding import Withholding
 from navcore.integrity.limits import Limits

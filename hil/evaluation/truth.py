@@ -12,7 +12,7 @@ from drivers.formats.oxts.reader import OxtsGnss
 from drivers.formats.pos.detection import is_pos
 from drivers.formats.pos.reader import PosFile
 from drivers.formats.sensor_file import SensorFile
-from drivers.formats.table import read_columns
+from drivers.formats.tables.table import read_columns
 from hil.evaluation.arrays import Floats, as_arrays
 from navcore.measurements import Fix, GnssFix
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.formats.results import INNOVATIONS_FILE
-from drivers.formats.table import read_columns
+from drivers.formats.tables.table import read_columns
 from hil.evaluation.arrays import Floats, Mask, as_arrays
 from navcore.solution import Verdict
 

@@ -10,7 +10,7 @@ import pymap3d
 import pytest
 
 from drivers.errors import InputError
-from drivers.formats.table import read_columns
+from drivers.formats.tables.table import read_columns
 from drivers.formats.tables.units import Units
 from drivers.formats.toml import parse_toml
 from navapp import files

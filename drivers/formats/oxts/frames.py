@@ -11,7 +11,7 @@ from drivers.errors import InputError
 from drivers.formats.decimals import cells_of
 from drivers.formats.lines import first_lines, numbered_lines
 from drivers.formats.stamps import in_seconds
-from drivers.formats.table import open_table
+from drivers.formats.tables.table import open_table
 from drivers.gps_time import GPS_EPOCH_UNIX_S, gps_from_unix
 
 TIMES_FILE = "timestamps.txt"

@@ -10,8 +10,8 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.formats.poles.rows import Rows, check_count, check_version
-from drivers.formats.table import Table
 from drivers.formats.tables.block import Block
+from drivers.formats.tables.table import Table
 from drivers.geodesy import SEMI_MAJOR_M, Floats, Origin, degrees_from_local, degrees_from_utm
 from navcore.lidar.pole_map import MOST_LAT_DEG, PoleMap
 from navcore.measurements import MAX_HEIGHT_M

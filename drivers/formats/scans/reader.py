@@ -10,7 +10,7 @@ from drivers.formats.scans.folder import list_scans, read_cloud, times_in_names
 from drivers.formats.scans.poses import read_times
 from drivers.formats.sensor_file import SensorFile
 from drivers.formats.stamps import in_seconds
-from drivers.formats.table import open_table, read_columns
+from drivers.formats.tables.table import open_table, read_columns
 from drivers.ouster.capture import CaptureFile
 from drivers.ouster.settings import TimeBase
 from drivers.timing.scan_clock import gps_offset_s

@@ -11,11 +11,11 @@ from typing import ClassVar
 from drivers.errors import InputError
 from drivers.formats.ranges import out_of_range
 from drivers.formats.stamps import LEAST_FRACTIONS, likely_unit
-from drivers.formats.table import Table, open_table
 from drivers.formats.tables.block import Block, Cause, title_of
 from drivers.formats.tables.layout import Key, column_name
 from drivers.formats.tables.mapping import Mapping, TimeScale
 from drivers.formats.tables.misreadings import RoundedTimes, check_tags
+from drivers.formats.tables.table import Table, open_table
 from drivers.formats.tables.table_file import TableFile
 from drivers.formats.tables.units import FACTORS, Units, usual_spelling
 from navcore.measurements import MAX_TIME_S, Measurement

@@ -8,8 +8,8 @@ from typing import ClassVar
 
 from drivers.errors import InputError
 from drivers.formats.sensor_file import SensorFile
-from drivers.formats.table import Table, open_table
 from drivers.formats.tables.block import Block, Cause
+from drivers.formats.tables.table import Table, open_table
 from navcore.measurements import Measurement
 
 _MOST_FORMATTED = 2  # rows of a block; numbers that ran together can look like that

@@ -8,7 +8,7 @@ import pytest
 
 from drivers.errors import InputError
 from drivers.formats.drive import WheelFile
-from drivers.formats.table import read_columns
+from drivers.formats.tables.table import read_columns
 from drivers.formats.text import MAX_LINE_CHARS
 from navcore import WheelSpeed
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.errors import InputError
-from drivers.formats.table import Table, read_columns
+from drivers.formats.tables.table import Table, read_columns
 
 numbers = st.floats(allow_nan=False)
 
