@@ -1,6 +1,5 @@
 """What the live pipeline makes of the devices in a few seconds. Nothing is published or kept."""
 
-import math
 from collections import Counter, defaultdict
 
 from drivers.inputs import Data, Input
@@ -26,7 +25,7 @@ class Hearing:
         self.base: Counter[type] = Counter()  # what has come from the base station
         self.imu_datagrams = 0
         self._imu = Decoder()
-        self._heard_s: dict[str, float] = {}
+        self._latest: dict[str, tuple[float, int]] = {}  # when the count last changed, and to what
         self._pauses_s: defaultdict[str, float] = defaultdict(float)
         self._at_half: dict[str, tuple[float, int]] = {}
 
@@ -38,22 +37,15 @@ class Hearing:
 
     def count(self, source: str) -> int:
         """Of datagrams, epochs, speeds or scans, whether or not they could be given a time."""
-        if source == "imu":
-            return self.imu_datagrams
-        if source == "gnss":
-            counts = self.pipeline.gnss.receiver.framer.counts
-            return counts["UBX-NAV-PVT"] or counts["NMEA-GGA"]
-        untimed = self.pipeline.sources[source].dropped["no_gps_time"]
-        return self.pipeline.heard[source] + untimed
+        return self._latest[source][1] if source in self._latest else 0
 
     def rate_hz(self, source: str) -> float:
-        since_s, before = self._at_half.get(source, (math.inf, 0))
-        span_s = self._heard_s[source] - since_s
-        return max(self.count(source) - before, 0) / span_s if span_s > 0.0 else 0.0
+        (since_s, before), (until_s, count) = self._at_half[source], self._latest[source]
+        return max(count - before, 0) / (until_s - since_s) if until_s > since_s else 0.0
 
     def longest_pause_s(self, source: str) -> float:
-        """From its first bytes to the end."""
-        return max(self._pauses_s[source], self.seconds - self._heard_s[source])
+        """Between messages, since bytes alone may be noise. The first is due by half time."""
+        return max(self._pauses_s[source], self.seconds - self._latest[source][0])
 
     def _note(self, source: str, data: bytes, host_s: float) -> None:
         self.bytes[source] += len(data)
@@ -61,11 +53,22 @@ class Hearing:
             self.heads[source] += data
         if source == "imu":
             self.imu_datagrams += sum(isinstance(each, Sample) for each in self._imu.feed(data))
-        pause_s = host_s - self._heard_s.get(source, host_s)
-        self._pauses_s[source] = max(self._pauses_s[source], pause_s)
-        self._heard_s[source] = host_s
-        if host_s <= self.seconds / 2.0 or source not in self._at_half:
-            self._at_half[source] = host_s, self.count(source)
+        half_s = self.seconds / 2.0
+        before_s, before = self._latest.get(source, (half_s, 0))
+        if (count := self._decoded(source)) != before:
+            self._pauses_s[source] = max(self._pauses_s[source], host_s - before_s)
+            self._latest[source] = host_s, count
+            if host_s <= half_s or source not in self._at_half:
+                self._at_half[source] = host_s, count
+
+    def _decoded(self, source: str) -> int:
+        if source == "imu":
+            return self.imu_datagrams
+        if source == "gnss":
+            counts = self.pipeline.gnss.receiver.framer.counts
+            return counts["UBX-NAV-PVT"] or counts["NMEA-GGA"]
+        untimed = self.pipeline.sources[source].dropped["no_gps_time"]
+        return self.pipeline.heard[source] + untimed
 
     def _note_base(self, output: Output) -> None:
         if isinstance(output, Told) and isinstance(output.reference, Observations | BasePosition):

@@ -2,6 +2,7 @@
 
 import errno
 import grp
+import socket
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
@@ -37,13 +38,9 @@ def port_lines(config: Config, devices: Devices) -> Iterator[Line]:
 
 
 def output_lines(output: OutputConfig) -> Iterator[Line]:
-    """Each is opened, and nothing is sent."""
+    """Each is opened, and nothing is sent. While the devices are open, since a run needs both."""
     if udp := output.udp:
-        try:
-            resolve("output.udp.host", udp.host, udp.port)
-            yield Line("udp output", "ok", f"to {udp.host}, port {udp.port}")
-        except InputError as error:
-            yield Line("udp output", "fail", str(error))
+        yield _udp_output(udp.host, udp.port)
     if nmea := output.nmea:
         device = str(nmea.device)
         try:
@@ -70,6 +67,20 @@ def latency_timer(source: str, device: str, terminals: Path = TERMINALS) -> Iter
     else:
         remedy = "install deploy/99-navcore.rules, and plug the adapter in again"
         yield Line(name, "warning", f"its latency timer holds bytes for {timer_ms} ms", remedy)
+
+
+def _udp_output(host: str, port: int) -> Line:
+    try:
+        family, address = resolve("output.udp.host", host, port)
+        with socket.socket(family, socket.SOCK_DGRAM) as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, True)
+            probe.connect(address)  # which only looks up the route
+    except InputError as error:
+        return Line("udp output", "fail", str(error))
+    except OSError as error:
+        remedy = "bring its network up, or correct output.udp.host"
+        return Line("udp output", "fail", f"{host}: {reason(error)}", remedy)
+    return Line("udp output", "ok", f"to {host}, port {port}")
 
 
 def _buffer(link: UdpLink, asked_bytes: int) -> Line:

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from navapp.check.hearing import Hearing
-from navapp.check.host import disk_line, realtime_lines
-from navapp.check.lines import Line
+from navapp.check.host import disk_line, realtime_lines, recording_lines
+from navapp.check.lines import Line, has_failed
 from navapp.check.maps import map_lines, without_maps
 from navapp.check.navigation import correction_lines, fix_lines, time_lines, told_lines
 from navapp.check.ports import output_lines, port_lines
 from navapp.check.streams import stream_line
+from navapp.check.warm import warm_lines
 from navapp.config import Config, RealtimeConfig
 from navapp.live.devices import Devices
 from navapp.live.inbox import Inbox
@@ -31,10 +32,13 @@ def check(config: Config, seconds: float, folder: Path) -> list[Line]:
         open_ports = [port.source for port in devices.ports if port.link]
         lines += data_lines(hearing, open_ports)
         lines += correction_lines(hearing, devices.corrections) if devices.corrections else ()
+        lines += output_lines(config.output)
+    maps = list(map_lines(config, pipeline.gnss.latest))
     return [
         *lines,
-        *map_lines(config, pipeline.gnss.latest),
-        *output_lines(config.output),
+        *maps,
+        *(() if has_failed(maps) else recording_lines(config)),
+        *warm_lines(config),
         disk_line(hearing, folder),
         *realtime_lines(config.realtime or RealtimeConfig()),
     ]

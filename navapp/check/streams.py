@@ -19,7 +19,8 @@ _SILENT = {
     "imu": "check its power, the cable and imu.device",
     "gnss": "check its power, the cable and gnss.device",
     "wheels": "turn the ignition on, and check the bus's wiring and its bit rate",
-    "lidar": "set the sensor's udp_dest to lidar.address, and let UDP and IP fragments through",
+    "lidar": "set the sensor's udp_dest and lidar.address to this computer's address on their "
+    "network, and let UDP and IP fragments through",
 }
 _PROTOCOLS = {"stim300": "STIM300 datagrams", "gnss": "a GNSS receiver's messages"}
 
@@ -63,6 +64,9 @@ def _imu(hearing: Hearing, name: str, rate_hz: float) -> Iterator[Line]:
     if hearing.pipeline.heard["imu"] + dropped["no_gps_time"] < count / 2:
         causes = ", ".join(cause for cause in dropped if dropped[cause])
         yield Line(name, "fail", f"datagrams come, but most cannot be used ({causes})")
+    if (flagged := dropped["fault"] + dropped["overload"]) > MOST_LOST_SHARE * count:
+        remedy = "check its supply voltage and its mounting, and read the imu notice"
+        yield Line(name, "fail", f"the unit flags {flagged} of {count} samples as bad", remedy)
     if lost := dropped["lost"]:
         yield Line(
             name,

@@ -1,5 +1,6 @@
 """`navcore check`: on the bench's terminals in real time, and its judgement in simulated time."""
 
+import errno
 import json
 import os
 import socket
@@ -23,7 +24,9 @@ from navapp.check.maps import map_lines
 from navapp.check.navigation import correction_lines
 from navapp.check.ports import latency_timer
 from navapp.check.run import data_lines
+from navapp.check.warm import warm_lines
 from navapp.config import Config, GridConfig, LidarConfig, RawConfig, RecordingConfig, config_text
+from navapp.config.whole import WarmStartConfig
 from navcore import Fix, GnssFix
 from tests.navapp.live import runs
 from tests.navcore.grid import rough_ground
@@ -149,7 +152,7 @@ def heard(change=lambda config: config, **streams):
     drive, inputs = runs.highway(20), []
     streams = {source: sound(source) for source in ("imu", "gnss")} | streams
     lidar = runs.ouster(1) if "lidar" in streams else None
-    config, documents = runs.setup_for(drive, streams, lidar)
+    config, documents, *_ = runs.setup_for(drive, streams, lidar)
     setup = runs.Setup(change(config), documents)
     runs.run_live(drive, setup=setup, seconds=SECONDS, inputs=inputs, **streams)
     hearing = Hearing(setup, SECONDS)
@@ -168,6 +171,10 @@ def noise(messages):
     return [(time_s, random.bytes(len(data))) for time_s, data in messages]
 
 
+def garbled_late(messages):
+    return [m for m in messages if m[0] < 4.0] + noise([m for m in messages if m[0] >= 4.0])
+
+
 def test_the_rates_are_the_emulators_own():
     found = judged(wheels=sound("wheels"), lidar=sound("lidar"))
     assert {text.partition(":")[0] for text in found.values()} == {"ok"}
@@ -182,6 +189,8 @@ def test_the_rates_are_the_emulators_own():
         ("imu", lambda sent: [], "fail", "no bytes come"),
         ("imu", noise, "fail", "921600 bit/s, and form no message: set imu.stim300.baud"),
         ("imu", lambda sent: runs.spliced(sent, 4.0, 9.0), "fail", "silent for 2.0 s"),
+        ("imu", garbled_late, "fail", "silent for 2.0 s"),
+        ("imu", lambda sent: [m for m in sent if m[0] > 5.5], "fail", "silent for 2.5 s"),
         ("imu", lambda sent: runs.spliced(sent, 4.0, 4.016), "warning", ", and 2 of "),
         ("imu", lambda sent: [m for n, m in enumerate(sent) if n % 9 < 8], "fail", "were lost"),
         ("gnss", noise, "fail", "460800 bit/s, and form no message: set gnss.receiver.baud"),
@@ -193,6 +202,7 @@ def test_the_rates_are_the_emulators_own():
             "warning",
             "only 2 Hz",
         ),
+        ("wheels", lambda sent: [(t, d[:0] if t > 4.0 else d) for t, d in sent], "fail", "silent"),
         ("lidar", lambda sent: [(t, data[:-8]) for t, data in sent], "fail", "but no scan"),
         ("lidar", lambda sent: [m for n, m in enumerate(sent) if n % 20], "warning", "columns"),
         ("lidar", lambda sent: [m for m in sent if m[0] % 1.0 < 0.5], "fail", "and not 10 Hz"),
@@ -210,6 +220,12 @@ def test_a_datagram_without_acceleration_fails_with_the_drivers_advice():
     found = judged(imu=runs.imu(runs.highway(20), datagram=0x90))
     assert "fail: datagrams come, but most cannot be used" in found["imu data"]
     assert "such as 0x91" in found["imu notice"]
+
+
+def test_an_imu_that_flags_a_tenth_of_its_samples_fails():
+    hearing = heard()
+    hearing.pipeline.imu.dropped["fault"] = 75
+    assert "fail: the unit flags 75 of " in by_name(data_lines(hearing, ["imu"]))["imu data"]
 
 
 def test_no_pulse_is_a_warning_and_a_wrong_one_fails():
@@ -264,7 +280,7 @@ def test_an_ftdi_timer_is_found_behind_a_stable_name(tmp_path, timer_ms, result)
         (500, None, "warning"),
         (50, None, "fail"),
         (500, 100, "ok"),
-        (500, 450, "warning"),
+        (500, 499, "ok"),
         (500, 600, "fail"),
     ],
 )
@@ -273,7 +289,7 @@ def test_the_disk_must_hold_the_quota_or_some_hours(
 ):
     usage = namedtuple("Usage", "free")(1e6 * free_mb)
     monkeypatch.setattr(host.shutil, "disk_usage", lambda path: usage)
-    config, _ = runs.setup_for(runs.highway(20), {})
+    config = runs.setup_for(runs.highway(20), {}).config
     setup = runs.Setup(replace(config, recording=RecordingConfig(quota_mb=quota_mb)), {})
     assert host.disk_line(Hearing(setup, SECONDS), tmp_path / "new/out").result == result
     (tmp_path / "file").touch()
@@ -295,6 +311,53 @@ def test_a_map_of_another_place_is_told(tmp_path):
     for tile in (tmp_path / "grid").rglob("*.tile"):
         tile.write_bytes(b"spoilt")
     assert results(48.0) == ["ok", "fail"]
+
+
+def checked(command, path, keys):
+    path.write_text(path.read_text() + keys)
+    lines = command("check", path, "--seconds", 1, "--json").out
+    return by_name(json.loads(lines)["checks"])
+
+
+def test_what_would_stop_a_run_or_its_output_fails(
+    command, unplugged, tmp_path, free_port, monkeypatch
+):
+    def unreachable(*_):
+        raise OSError(errno.ENETUNREACH, "Network is unreachable")
+
+    monkeypatch.setattr(socket.socket, "connect", unreachable)
+    near, far = os.openpty()
+    (tmp_path / "gnss").symlink_to(os.ttyname(far))
+    (tmp_path / "lidar.json").write_text(runs.ouster(1).metadata_json)
+    rows = (f"{48 + 1e-4 * n:.4f},11.0\n" for n in range(1000))
+    (tmp_path / "poles.csv").write_text("lat_deg,lon_deg\n" + "".join(rows))
+    keys = f"""
+        output.nmea.device = "{os.ttyname(far)}"
+        lidar = {{ metadata = "lidar.json", port = {free_port()}, map = "poles.csv" }}
+        recording.part_mb = 0.03
+    """
+    found = checked(command, unplugged, keys)
+    os.close(near)
+    os.close(far)
+    assert "the port is in use" in found["nmea output"]
+    assert "fail: 127.0.0.1: Network is unreachable" in found["udp output"]
+    assert found["recording"].startswith("fail: recording.part_mb")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("new.toml", None, "ok: nothing is saved yet"),
+        ("gone/new.toml", None, "gone cannot be written"),
+        ("notes.toml", "my = 'notes'", "warning: "),
+    ],
+)
+def test_a_warm_start_that_cannot_work_is_a_warning(tmp_path, name, text, words):
+    if text:
+        (tmp_path / name).write_text(text)
+    config = runs.setup_for(runs.highway(20), {}).config
+    config = replace(config, warm_start=WarmStartConfig(file=str(tmp_path / name)))
+    assert words in by_name(warm_lines(config))["warm start"]
 
 
 def test_a_configuration_of_files_is_refused(command, clean):

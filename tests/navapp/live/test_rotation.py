@@ -25,7 +25,7 @@ from tests.support.drives import START_S
 
 def record(folder, inputs, after_each=lambda: None, **keys):
     """As a run does, but for the threads."""
-    config, _ = runs.setup_for(runs.highway(20), {})
+    config = runs.setup_for(runs.highway(20), {}).config
     config = replace(config, recording=RecordingConfig(**keys))
     make_room(folder)
     setup = runs.Setup(config, {RESOLVED_CONFIG_FILE: config_text(config)})
