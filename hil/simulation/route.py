@@ -80,11 +80,8 @@ class Route:
 
     def driven_m(self, elapsed_s: Array) -> Array:
         """From the start, backwards or forwards."""
-        leg, first_mps, gains_mps = (
-            self._leg(elapsed_s),
-            self._speeds_mps,
-            np.diff(self._speeds_mps),
-        )
+        leg = self._leg(elapsed_s)
+        first_mps, gains_mps = self._speeds_mps, np.diff(self._speeds_mps)
         lengths_m = np.abs(self._durations_s * (first_mps[:-1] + gains_mps / 2))
         t = np.clip((elapsed_s - self._begins_s[leg]) / self._durations_s[leg], 0.0, 1.0)
         mean_mps = first_mps[leg] * t + gains_mps[leg] * t**3 * (1 - t / 2)

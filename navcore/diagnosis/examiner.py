@@ -30,13 +30,14 @@ SAME_LAG_S = 1.5
 DOUBT_S = 60.0  # that a doubt lasts without the fixes that could settle it
 UNSTATED_REACH_M = 1.0  # from the rear axle to the IMU or the antenna
 _RETIRED_US = -NEVER_US
+_UNSIGNED = str.maketrans("BRD", "FLU")
 
 
 class Examiner:
     """It is due at `due_us`, and wants the plausible measurements of the sources in `wanted`."""
 
     def __init__(self, settings: Settings, imu: ImuBuffer, axes: str) -> None:
-        if sorted("FLUFLU?"["FLUBRD".find(letter)] for letter in axes.upper()) != list("FLU"):
+        if sorted(axes.upper().translate(_UNSIGNED)) != list("FLU"):
             raise ValueError(f"imu_axes must name three directions, such as FRD, not {axes!r}")
         vehicle = settings.vehicle
         angles_deg = (vehicle.mount_roll_deg, -vehicle.mount_pitch_deg, vehicle.mount_yaw_deg)

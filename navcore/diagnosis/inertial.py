@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator, Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from cython_ext.motion_log import MotionLog
 from navcore.diagnosis.fits import (
@@ -18,11 +18,9 @@ from navcore.diagnosis.fits import (
 )
 from navcore.diagnosis.gravity import GravityCheck
 from navcore.diagnosis.mountings import Mounting, mountings
+from navcore.diagnosis.set_ups import CONFIGURED, Change, SetUp
 
-Change: TypeAlias = tuple[str, Any]  # a field of a set-up, and its value
-
-# In log-likelihood. An offset has many values to fit by chance with.
-MISTAKE_COST, LAG_COST = 6.0, 10.0
+# In log-likelihood.
 WARY_LEAD, CALMING_LEAD = 3.0, 3.5  # under the first, a mistake fits 20 times better
 DEGREE = math.radians(1.0)
 LEAST_DEGREES = 0.5  # a second: slower rates are no sign of degrees
@@ -30,33 +28,6 @@ FASTEST_RADPS = 1.5  # of a car
 LEAST_TO_NAME, MOST_MISFIT = 15.0, 1.2
 FITS_A_TICK = 64
 MOST_CLIMBS = 4
-
-
-class SetUp(NamedTuple):
-    """What would mend the data."""
-
-    mounting: Mounting = Mounting()
-    gyro_scale: float = 1.0
-    lag: int = 0  # steps to add to the IMU's stamps
-    is_swapped: bool = False
-
-    @property
-    def cost(self) -> float:
-        mistakes = self.mounting.mistakes + (self.gyro_scale != 1.0) + self.is_swapped
-        return MISTAKE_COST * mistakes + LAG_COST * bool(self.lag)
-
-    def changed(self, change: Change) -> "SetUp":
-        mounting, gyro_scale, lag, is_swapped = self
-        field, value = change
-        return SetUp(
-            value if field == "mounting" else mounting,
-            value if field == "gyro_scale" else gyro_scale,
-            value if field == "lag" else lag,
-            value if field == "is_swapped" else is_swapped,
-        )
-
-
-CONFIGURED = SetUp()
 
 
 class Explanation(NamedTuple):
