@@ -9,7 +9,6 @@ from drivers.formats.drive import GnssFile, ImuFile, WheelFile
 from drivers.formats.oxts.frames import is_oxts
 from drivers.formats.pos.detection import is_pos
 from drivers.formats.pos.settings import PosSettings
-from drivers.formats.raw.reader import RawFile
 from drivers.formats.sensor_file import SensorFile
 from drivers.formats.tables.mapping import Mapping
 from navapp.config import Config, GnssConfig, ImuConfig, LidarConfig, WheelConfig, reading_keys
@@ -74,6 +73,8 @@ def open_imu(imu: ImuConfig) -> SensorFile:
 def open_gnss(gnss: GnssConfig) -> SensorFile:
     path = Path(str(gnss.file))
     if raw := gnss.raw:
+        from drivers.formats.raw.reader import RawFile
+
         nav = [Path(name) for name in raw.nav_files]
         return RawFile(Path(raw.rover or path), Path(str(raw.base)), nav)
     if is_bag(path):

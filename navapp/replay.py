@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import msgspec
 
 from drivers.errors import InputError
 from drivers.formats.drive import in_arrival_order
-from drivers.formats.raw.reader import RawFile
 from drivers.formats.results import (
     REPORT_FILE,
     RESOLVED_CONFIG_FILE,
@@ -18,20 +17,21 @@ from drivers.formats.results import (
     ResultsWriter,
     write_summary,
 )
-from drivers.formats.sensor_file import SensorFile, dropped_rows
+from drivers.formats.sensor_file import SensorFile, warnings_about
 from drivers.formats.staging import staged
 from hil.withholding import Withholding
 from navapp.config import Config, LidarConfig, config_text
 from navapp.files import open_files, open_gnss, open_imu
 from navapp.preflight import checked_streams
 from navcore import Navigator, Solution, Summary
+from navcore.diagnosis.cadence import slow_imu
 from navcore.measurements import Measurement
 
 if TYPE_CHECKING:
+    from drivers.formats.raw.reader import RawFile
     from hil.faults import Fault
     from hil.faults.files import Injection
 
-SLOWEST_IMU_S = 0.12  # a longer period is a gap
 BATCH, BATCH_WITH_SCANS = 1000, 20  # a scan takes megabytes
 
 
@@ -60,7 +60,7 @@ def replay(
     buildings, (saved, why_cold) = config.buildings(), config.saved_calibration()
     batch_size = BATCH_WITH_SCANS if config.lidar and config.lidar.file else BATCH
     _refuse_to_overwrite(files, folder)
-    streams = checked_streams(config, files)
+    streams, gnss = checked_streams(config, files), files[1]
     withholding = _withholding(config, outages) if outages else None
     if withholding:
         streams[1] = _withheld(streams[1], withholding)
@@ -81,7 +81,7 @@ def replay(
             imu_axes=config.imu.axes,
             warm_start=saved and config.navigator_start(saved),
         )
-        feed = _feeding(navigator, files[1])
+        feed = _informing(navigator, cast("RawFile", gnss)) if config.gnss.raw else navigator.feed
         measurements = in_arrival_order(streams)
         if injection:
             measurements = injection.into(measurements, acted)
@@ -100,11 +100,8 @@ def replay(
             injection.check(config.wheels is not None, end_s)
             written |= injection.record()
         write_summary(stage, msgspec.to_builtins(written))
-    faults = dropped_rows(files) + ([why_cold] if why_cold else [])
-    if isinstance(files[1], RawFile):
-        faults += files[1].session.notices
-    faults += getattr(files[1], "notices", ())  # a bag's, whose reader is slow to import
-    faults += _slow_imu(config, summary)
+    faults = warnings_about(files) + ([why_cold] if why_cold else [])
+    faults += slow_imu(summary, config.imu.stale_after_s)
     if config.lidar and not summary.diagnosis:
         faults += _unused_maps(config.lidar, summary)
     if injection:
@@ -114,16 +111,6 @@ def replay(
 
 def diagnosed(summary: Summary) -> list[str]:
     return [finding.message for finding in summary.diagnosis]
-
-
-def _slow_imu(config: Config, summary: Summary) -> Iterator[str]:
-    samples = summary.sources["imu"].used
-    period_s = summary.duration_s / max(samples, 1)
-    if summary.imu_gaps < 0.1 * samples and config.imu.stale_after_s < period_s < SLOWEST_IMU_S:
-        yield (
-            f"the IMU's samples come every {period_s:.2f} s, so it counts as lost between them. "
-            f"Set imu.stale_after_s = {1.5 * period_s:.2f}"
-        )
 
 
 def _unused_maps(lidar: LidarConfig, summary: Summary) -> Iterator[str]:
@@ -140,10 +127,7 @@ def _unused_maps(lidar: LidarConfig, summary: Summary) -> Iterator[str]:
             )
 
 
-def _feeding(navigator: Navigator, gnss: SensorFile) -> Callable[[Measurement], list[Solution]]:
-    if not isinstance(gnss, RawFile):
-        return navigator.feed
-
+def _informing(navigator: Navigator, gnss: "RawFile") -> Callable[[Measurement], list[Solution]]:
     def feed(measurement: Measurement) -> list[Solution]:
         if measurement.source == gnss.source:
             for reference in gnss.due_by(measurement.time_s):

@@ -31,6 +31,11 @@ class SensorFile(ABC):
     def __iter__(self) -> Iterator[Measurement]:
         return chain.from_iterable(self._usable_blocks())
 
+    @property
+    def notices(self) -> list[str]:
+        """What the user should know beside its bad rows, once it has been read."""
+        return []
+
     def first_rows(self) -> list[Measurement]:
         """As they were read, plausible or not."""
         return next(filter(None, self._readable_blocks()), [])
@@ -73,7 +78,9 @@ def in_blocks(rows: Iterable[Measurement], size: int = BLOCK_ROWS) -> Iterator[l
         yield block
 
 
-def dropped_rows(files: Iterable[SensorFile | None]) -> list[str]:
-    """A warning for each file that had a bad row."""
-    faulty = (file for file in files if file and file.first_fault)
-    return [f"{file.path}, {file.first_fault}. Such rows were dropped" for file in faulty]
+def warnings_about(files: Iterable[SensorFile | None]) -> list[str]:
+    """One for each file that had a bad row, then their notices."""
+    read = list(filter(None, files))
+    faulty = (file for file in read if file.first_fault)
+    dropped = [f"{file.path}, {file.first_fault}. Such rows were dropped" for file in faulty]
+    return dropped + [notice for file in read for notice in file.notices]

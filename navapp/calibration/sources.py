@@ -6,18 +6,18 @@ from typing import NamedTuple, cast
 
 from msgspec.structs import replace
 
-from drivers.formats.raw.session import RawSession
+from drivers.formats.raw.reader import RawFile
 from drivers.formats.recording import Recording
-from drivers.formats.sensor_file import dropped_rows
+from drivers.formats.sensor_file import warnings_about
 from drivers.inputs import Data
 from drivers.sources import Output, TimedScan
-from navapp.config import Config, RawConfig
+from navapp.config import Config
 from navapp.files import open_gnss, open_imu, open_lidar, open_wheels
 from navapp.live.pipeline import Pipeline
 from navapp.live.playback import recorded_inputs
 from navapp.live.setup import Setup
 from navapp.preflight import begun
-from navcore import GnssFix, ImuSample, LidarScan, PoleDetections, WheelSpeed
+from navcore import GnssFix, ImuSample, LidarScan, Observations, PoleDetections, WheelSpeed
 from navcore.calibration.drive import Drive
 from navcore.gnss.solver import Solver
 from navcore.integrity.limits import integer_risk_for
@@ -35,13 +35,13 @@ def read_files(config: Config) -> Read:
     imu, gnss = open_imu(replace(config.imu, axes="FLU")), open_gnss(config.gnss)
     wheels, lidar = open_wheels(config.wheels) if config.wheels else None, config.lidar
     scans = open_lidar(lidar) if lidar and (lidar.file or lidar.detections) else None
-    raw = config.gnss.raw
-    drive = Drive.of(
-        cast("Iterable[ImuSample]", begun(imu)[1]),
-        _solved(config, raw) if raw else cast("Iterable[GnssFix]", begun(gnss)[1]),
-        cast("Iterable[WheelSpeed]", wheels or ()),
-    )
-    return Read(drive, cast("Scans | None", scans), dropped_rows((imu, gnss, wheels)))
+    samples = cast("Iterable[ImuSample]", begun(imu)[1])
+    if raw := config.gnss.raw:
+        fixes = _solved(cast("RawFile", gnss), Solver(raw, integer_risk_for(config.integrity)))
+    else:
+        fixes = cast("Iterator[GnssFix]", begun(gnss)[1])
+    drive = Drive.of(samples, fixes, cast("Iterable[WheelSpeed]", wheels or ()))
+    return Read(drive, cast("Scans | None", scans), warnings_about((imu, gnss, wheels)))
 
 
 def read_recording(path: Path, setup: Setup, config: Config) -> Read:
@@ -76,10 +76,10 @@ def _decoded(path: Path, setup: Setup, warnings: list[str], with_scans: bool) ->
     warnings += [f"{path}: {fault}" for fault in recording.faults]
 
 
-def _solved(config: Config, raw: RawConfig) -> Iterator[GnssFix]:
+def _solved(file: RawFile, solver: Solver) -> Iterator[GnssFix]:
     """By GNSS alone, as `navcore rtk` does."""
-    solver = Solver(raw, integer_risk_for(config.integrity))
-    rover, nav = Path(str(raw.rover or config.gnss.file)), [Path(name) for name in raw.nav_files]
-    for epoch in RawSession(rover, Path(str(raw.base)), nav, solver.differencer.inform):
+    for epoch in cast("Iterable[Observations]", file):
+        for reference in file.due_by(epoch.time_s):
+            solver.differencer.inform(reference)
         if found := solver.solve(epoch):
             yield found.fix

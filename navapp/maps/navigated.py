@@ -13,7 +13,7 @@ from drivers.errors import InputError
 from drivers.formats.drive import in_arrival_order
 from drivers.formats.poles.csv_file import FARTHEST_M
 from drivers.formats.recording import POLE_MAP, Recording
-from drivers.formats.sensor_file import SensorFile, dropped_rows
+from drivers.formats.sensor_file import SensorFile, warnings_about
 from drivers.geodesy import Origin
 from drivers.sources import Output, TimedScan
 from navapp.config import Config
@@ -106,4 +106,4 @@ def _replayed(
             yield from trip.posed()
     navigator.finish()
     yield from trip.posed()
-    warnings += dropped_rows(files)
+    warnings += warnings_about(files)

@@ -11,6 +11,7 @@ from navcore.calibration.findings import Estimate, Finding
 from navcore.calibration.noise import Density
 from navcore.calibration.quantities import Quantity
 from navcore.calibration.refinement import SHARP_M
+from navcore.diagnosis.cadence import fitting_stale_after_s
 from navcore.imu_models import DEG_PER_H_RADPS, MG_MPS2
 from navcore.measurements import Fix
 from navcore.settings import MOST_DELAY_S, MOST_MOUNT_DEG, Settings
@@ -19,7 +20,6 @@ CAMBER_DEG = 1.2  # roads lean by about 2 %, and mostly to one side
 NOISIER = 3.0  # than its model, for the figure to be raised. The filter adapts to less
 BIAS_SIGMAS = ROLLED_SIGMAS = 3.0
 SUSPECT_NOISE = 10.0  # times what the configuration allows
-STALE_PERIODS = 1.5
 DRIFTING_SIGMAS, DRIFTING_S = 4.0, 0.02
 IN_STEP_S = 0.015
 
@@ -40,7 +40,7 @@ def findings_of(
     imu = imu.keeping(imu_offset_s)  # 0 is exact for an IMU that is stamped by GPS time
     yield from _timing("imu", imu)
     period_s = float(np.median(np.diff(found.drive.imu_time_s)))
-    if settings.imu.stale_after_s < (stale_s := round(STALE_PERIODS * period_s, 3)):
+    if settings.imu.stale_after_s < (stale_s := fitting_stale_after_s(period_s)):
         reason = f"its samples come every {period_s:.3f} s"
         yield Finding(key="imu.stale_after_s", value=stale_s, reason=reason)
     yield from _model(found, settings)

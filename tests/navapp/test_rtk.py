@@ -12,6 +12,8 @@ import pytest
 
 from drivers.formats.drive import GnssFile
 from hil.simulation import write_drive
+from navapp.calibration.sources import read_files
+from navapp.config import load_config
 from tests.studies.rtk_sets import SETS, files_of
 from tests.support.drives import drive_of
 
@@ -137,3 +139,13 @@ def test_a_drive_replays_from_its_raw_files_without_its_fixes(command, folder):
 def test_a_mistake_in_the_raw_table_is_named(command, tmp_path, table, words):
     (tmp_path / "drive.toml").write_text(table)
     assert words in command("replay", tmp_path, "--out", tmp_path / "out").refusal
+
+
+def test_calibration_gets_the_fixes_and_the_warnings_of_this_command(command, folder):
+    cut_after(folder / "base.obs", 45, 100)
+    warnings = command(*flags(folder), "--json").json["warnings"]
+    read = read_files(load_config(folder / "drive.toml"))
+    assert "cut off" in warnings[0]
+    assert read.warnings == warnings
+    heights_m = [f"{fix.height_m:.4f}" for fix in read.drive.fixes]
+    assert heights_m == [row["height_m"] for row in rows(folder / "rtk.csv")]

@@ -43,7 +43,6 @@ class BagGnss(TopicFile):
 
     @property
     def notices(self) -> list[str]:
-        """Once the file has been read."""
         if Fix.FIXED in self._kinds:
             return []
         return [

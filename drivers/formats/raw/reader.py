@@ -20,7 +20,11 @@ class RawFile(SensorFile):
         super().__init__(rover)
         self._heard: list[Reference] = []
         self._due: deque[tuple[float, list[Reference]]] = deque()
-        self.session = RawSession(rover, base, nav, self._heard.append)
+        self._session = RawSession(rover, base, nav, self._heard.append)
+
+    @property
+    def notices(self) -> list[str]:
+        return self._session.notices
 
     def due_by(self, time_s: float) -> Iterator[Reference]:
         """The epochs are read well ahead of their use, so the references wait here."""
@@ -29,7 +33,7 @@ class RawFile(SensorFile):
 
     def _readable_blocks(self) -> Iterator[list[Measurement]]:
         before_s = 0.0
-        for epoch in self.session:
+        for epoch in self._session:
             # A stamp that leaps ahead must hold nothing up.
             self._due.append((min(epoch.time_s, before_s + LEAP_S), self._heard.copy()))
             self._heard.clear()

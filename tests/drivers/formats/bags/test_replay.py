@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import pytest
 
+from navapp.calibration.sources import read_files
 from navapp.config import load_config
 from navapp.replay import replay
 from tests.drivers.formats.bags.writing import NS, fix, imu, twist, write_bag
@@ -71,3 +72,14 @@ def test_a_bag_gives_the_tables_solution(tmp_path, tokyo, kind):
     write_bag(tmp_path / "drive", topics, kind)
     assert expected.count(",ok") > 100
     assert solution(tmp_path, config) == expected
+
+
+def test_calibration_too_says_that_no_fix_counts_as_fixed(tmp_path, tokyo):
+    topics, config, _ = tokyo
+    write_bag(tmp_path / "drive", topics, "sqlite")
+    (path := tmp_path / "drive.toml").write_text(
+        config.replace("[gnss.bag]", "[gnss.bag]\nfixed_within_m = 0.001")
+    )
+    [warning] = read_files(load_config(path)).warnings
+    assert "no fix counts as RTK fixed" in warning
+    assert warning in replay(load_config(path), tmp_path / "out").faults
