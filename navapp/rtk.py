@@ -1,6 +1,5 @@
 """`navcore rtk`: a rover and a base to a gnss.csv."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import NamedTuple
 from drivers.errors import InputError
 from drivers.formats.raw.session import RawSession
 from drivers.formats.staging import staged_file
+from navcore.gnss.differencer import kind_of
 from navcore.gnss.solver import Solver
 from navcore.gnss.standalone import RtkFix
 from navcore.integrity.limits import integer_risk_for
@@ -19,7 +19,6 @@ HEADER = (
     "time_s,lat_deg,lon_deg,height_m,fix,sigma_e_m,sigma_n_m,sigma_u_m,validated,satellites,ratio\n"
 )
 MOST_RATIO = 999.9
-_FIGURE = re.compile(r"[\d.]+")
 
 
 class Solved(NamedTuple):
@@ -41,7 +40,7 @@ def solve(
     solver = Solver(settings, integer_risk_for(IntegritySettings()))
     session = RawSession(rover, base, nav, solver.differencer.inform)
     counts = Counter[str]()
-    troubles: dict[str, tuple[str, int]] = {}  # by their words: the first, and how many
+    troubles: dict[str, tuple[str, int]] = {}  # by their kind: the first, and how many
     with staged_file(out) as file:
         file.write(HEADER)
         for epoch in session:
@@ -51,8 +50,8 @@ def solve(
                 counts[found.fix.fix] += 1
                 counts["validated"] += found.is_validated
             if trouble := solver.differencer.trouble:
-                first, count = troubles.get(words := _FIGURE.sub("", trouble), (trouble, 0))
-                troubles[words] = first, count + 1
+                first, count = troubles.get(kind := kind_of(trouble), (trouble, 0))
+                troubles[kind] = first, count + 1
             on_epoch(epoch.time_s)
         epochs = counts["epochs"]
         told = [f"{first}, at {count} of {epochs} epochs" for first, count in troubles.values()]

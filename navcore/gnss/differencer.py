@@ -3,8 +3,9 @@
 import math
 from collections import Counter
 from operator import attrgetter
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from cython_ext.orbits import Orbit
@@ -30,7 +31,7 @@ LONGEST_BASELINE_M = 100_000.0
 LONGEST_PHASE_M = 1e10
 
 
-class Sight(NamedTuple):
+class Sight(Struct, frozen=True, gc=False):
     signals: list[Signal]
     orbit: Orbit
     modelled_m: float
@@ -151,13 +152,14 @@ class Differencer:
     ) -> list[Satellite]:
         found, moves, systems = [], self._base.moves, self._settings.systems
         frequencies, losses_db = self._settings.frequencies, {}
-        for name, (ours, orbit, modelled_m, gradient, sine) in sights.items():
+        for name, sight in sights.items():
+            ours, orbit, gradient, sine = sight.signals, sight.orbit, sight.gradient, sight.sine
             epoch = epochs.get(system := name[0])
             if sine < self._least_sine or system not in systems or not epoch:
                 continue
             if not (theirs := epoch.satellites.get(name)):
                 continue
-            apart_m, differences = modelled_m - epoch.modelled_m(base, name, orbit), []
+            apart_m, differences = sight.modelled_m - epoch.modelled_m(base, name, orbit), []
             codes = tuple(map(_code, ours)), tuple(map(_code, theirs))
             for frequency, a, b, group, wavelength_m in paired(
                 system, orbit.channel, frequencies, *codes
@@ -192,6 +194,11 @@ class Differencer:
         whys = Counter(self._ephemerides.why_not(name, time_s) for name in lacking)
         reasons = ", ".join(f"{why}: {count}" for why, count in whys.items())
         return f"{len(lacking)} of {len(satellites)} satellites lack ephemerides ({reasons})"
+
+
+def kind_of(trouble: str) -> str:
+    """The same whatever its figures."""
+    return "".join(filter(str.isalpha, trouble))
 
 
 _code = attrgetter("code")

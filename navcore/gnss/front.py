@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from cython_ext.scalars import to_microseconds
 from navcore.estimator import Estimator
+from navcore.gnss.differencer import kind_of
 from navcore.gnss.differences import Differences
 from navcore.gnss.observations import Observations
 from navcore.gnss.solver import Solver
@@ -66,9 +67,8 @@ class Front:
     def _lasting_trouble(self, time_us: int) -> str | None:
         """A trouble that has lasted a moment, and again each minute while it lasts."""
         trouble = self._solver.differencer.trouble or ""
-        words = "".join(filter(str.isalpha, trouble))
-        if words != self._trouble:
-            self._trouble, self._tell_us = words, time_us + GRACE_US
+        if (kind := kind_of(trouble)) != self._trouble:
+            self._trouble, self._tell_us = kind, time_us + GRACE_US
         if not trouble or time_us < self._tell_us:
             return None
         self._tell_us = time_us + RETELL_US
