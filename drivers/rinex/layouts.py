@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from cython_ext.rinex import Layout
 from drivers.rinex.header import EVERY, Header
-
-SYSTEMS = "GREJC"
+from navcore.gnss.bands import SYSTEMS
 
 _ABSENT = -1
 

@@ -12,7 +12,8 @@ from drivers.gnss.system_time import BEIDOU_LAG_S, nearest
 from drivers.gps_time import WEEK_S
 from drivers.rinex.header import OTHER_FILE, VERSION_LABEL, Header
 from drivers.rinex.records import Damage, Record, bad_start, cut_off, miscount, records
-from drivers.rinex.times import calendar_s, lag_s
+from drivers.rinex.times import gps_s
+from navcore.gnss.bands import SYSTEMS
 from navcore.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 
 OLD_SYSTEMS = {"N": "G", "G": "R", "L": "E", "E": "E", "J": "J", "H": "S"}  # by kind of file
@@ -21,7 +22,6 @@ _STARTS = {2: rb"[ \d]\d(?: [ \d]\d){6}\.", 3: rb"[A-Z][ \d]\d \d{4} ", 4: rb">"
 _ANNOUNCEMENT = rb"> ([A-Z]{3}) [A-Z][ \d]{2} ([A-Z\d]{2,4})[ A-Z\d]*"
 _MESSAGES = (b"LNAV", b"FDMA", b"INAV", b"FNAV", b"D1", b"D2")
 _LINES = {"G": 8, "J": 8, "E": 8, "C": 8, "R": 4, "S": 4, "I": 8}
-_USED_SYSTEMS = "GREJC"
 _WORST_ACCURACY_M = 6144.0  # more, or less than 0 for Galileo, stands for "no prediction"
 
 
@@ -63,7 +63,7 @@ def _ephemeris(header: Header, record: Record) -> Iterator[Ephemeris | Damage]:
     if len(lines) < end or (stray and lines[stray].startswith(b"   ")):
         yield miscount(record, f"the record of {satellite}", len(lines), end)
         return
-    if system in _USED_SYSTEMS:
+    if system in SYSTEMS:
         parsed = _parsed(header, satellite, lines[:end], record.line, indent)
         is_cut = isinstance(parsed, Damage) and record.is_open and len(lines) == end
         yield cut_off(record, f"the record of {satellite}") if is_cut else parsed
@@ -75,12 +75,11 @@ def _parsed(
     header: Header, satellite: str, lines: list[bytes], line: int, indent: int
 ) -> Ephemeris | Damage:
     values: list[float] = []
+    stamp, is_glonass = lines[0][indent - 1 : indent + 19], satellite[0] == "R"
     try:
-        time_s = calendar_s(lines[0][indent - 1 : indent + 19])
+        time_s = gps_s(stamp, "GLO" if is_glonass else "GPS", header.leap_seconds)
         navigation_numbers(lines, indent, values)
-        if satellite[0] == "R":
-            return _glonass(satellite, time_s + lag_s("GLO", time_s, header.leap_seconds), values)
-        return _kepler(satellite, time_s, values)
+        return (_glonass if is_glonass else _kepler)(satellite, time_s, values)
     except ValueError as error:
         line += (len(values) + 1) // 4 % len(lines)  # where it stopped, or the first if it did not
         return Damage(line, f"{error}, so the record of {satellite} is left out")

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 
 from cython_ext.rinex import Layout, SignalReader
 from drivers.rinex.header import END_LABEL, EVERY, OTHER_FILE, VERSION_LABEL, Header
-from drivers.rinex.layouts import SYSTEMS, layouts
+from drivers.rinex.layouts import layouts
 from drivers.rinex.records import Damage, Record, bad_start, miscount, records
-from drivers.rinex.times import calendar_s, lag_s
+from drivers.rinex.times import gps_s
+from navcore.gnss.bands import SYSTEMS
 from navcore.gnss.observations import BasePosition, Observations, Signal
 
 _START = rb">(?!.{59}COMMENT)"
@@ -101,7 +102,7 @@ class Epochs:
         self, record: Record, stamp: bytes, count: int
     ) -> Iterator[Observations | Damage]:
         try:
-            time_s = calendar_s(stamp)
+            time_s = gps_s(stamp, self._header.time_system, self._header.leap_seconds)
         except ValueError as error:
             yield Damage(record.line, f"{error}, so the epoch is left out")
             return
@@ -134,7 +135,6 @@ class Epochs:
                 yield Damage(line, f"{error}, so the satellite is left out")
         for system in absent:
             self._reader.excuse(system)
-        time_s += lag_s(self._header.time_system, time_s, self._header.leap_seconds)
         yield Observations(time_s, tuple(signals))
 
     def _satellite(self, written: bytes) -> tuple[str, Layout | None, int]:

@@ -17,7 +17,7 @@ import numpy as np
 from cython_ext.orbits import Orbit
 from drivers.formats.chunks import Chunks
 from drivers.rinex import read_rinex
-from drivers.rinex.times import calendar_s
+from drivers.rinex.times import gps_s
 from navcore.gnss.ephemerides import Ephemerides
 from navcore.gnss.observations import Observations
 
@@ -58,7 +58,7 @@ def precise_states(path):
     """Satellite, time, centre of mass and clock, from an SP3 file."""
     for line in gzip.decompress(path.read_bytes()).splitlines():
         if line.startswith(b"*"):
-            time_s = calendar_s(line[1:])
+            time_s = gps_s(line[1:])
         elif line.startswith(b"P"):
             *ecef_km, clock_us = map(float, line[4:60].split())
             clock_s = 1e-6 * clock_us if clock_us < 999_999 else math.nan

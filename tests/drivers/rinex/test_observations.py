@@ -273,6 +273,13 @@ def test_stamps_become_gps_time(system, time_system, leap_line, lag_s):
     assert read(head, epoch(59.25, ROW))[0].time_s == NOON_S + 59.25 + lag_s
 
 
+def test_an_epoch_in_a_leap_second_has_its_own_time():
+    stamps = ("2016 12 31 23 59 59", "2016 12 31 23 59 60", "2017 01 01 00 00  0")
+    texts = (epoch(0, ROW).replace("2024 06 24 12 00  0", stamp) for stamp in stamps)
+    found = read(header(3.04, "O", GPS, system="R"), *texts)
+    assert [each.time_s - 1930 * 604_800 for each in found] == [16.0, 17.0, 18.0]
+
+
 def test_two_digit_years_run_from_1980():
     text = old_epoch(0, {"G01": [1]}).replace(" 24  6 24 12", " 99  8 22  0")
     assert read(header(2.10, "O", old_types("C1")), text)[0].time_s == 1024 * 604_800
