@@ -6,6 +6,7 @@ from unittest.mock import patch
 from msgspec.structs import replace
 from pyrtcm import RTCM_DATA_FIELDS, RTCM_PAYLOADS_GET
 
+from drivers.formats.raw.reader import RawFile
 from drivers.gnss.broadcast import beidou, galileo, glonass, gps
 from drivers.gnss.configurator import Configurator
 from drivers.gnss.raw_stream import RawStream
@@ -17,10 +18,12 @@ from drivers.sources import GnssSource
 from drivers.timing.gps_clock import GpsClock
 from hil.emulators import rtcm_messages, ublox_raw
 from hil.simulation.sky.nominal import nominal_records
+from navapp.config import GnssConfig
+from navapp.files import open_gnss
 from navcore.gnss.observations import Observations, Signal
 from tests.drivers.gnss import raw_wire, wire
 from tests.drivers.rtcm import test_legacy
-from tests.fuzz.harness import chunks, joined, live, parts
+from tests.fuzz.harness import Member, chunks, joined, live, parts, saved
 
 NEAR_S = raw_wire.START_S + 100.0
 
@@ -107,6 +110,28 @@ def word_streams():
         yield ublox_raw.sfrbx(record, NEAR_S)
 
 
+def captured(data, folder):
+    return saved(folder / "capture", b"".join(map(sealed, parts(data))))
+
+
+def fixes_in_file(data, folder):
+    return list(open_gnss(GnssConfig(file=str(captured(data, folder)))))
+
+
+def raw_in_file(data, folder):
+    """It is the rover's, the base's and the ephemerides' at once."""
+    path = captured(data, folder)
+    return list(RawFile(path, path, [path]))
+
+
+def fix_files():
+    return list(receiver_streams())[:3]
+
+
+def raw_files():
+    yield [raw_wire.position(), raw_wire.rawx(100), raw_wire.rawx(101), test_legacy.message(102)]
+
+
 def reply(data, _):
     parser = ReplyParser()
     return b"".join(map(parser.feed, chunks(data))) or parser.failure
@@ -130,4 +155,6 @@ MEMBERS = [
     live(read_raw, messages(raw_streams, word_streams)),
     live(read_words, messages(word_streams)),
     live(reply, lambda _: REPLIES),
+    Member(fixes_in_file, messages(fix_files)),
+    Member(raw_in_file, messages(raw_files)),
 ]

@@ -29,6 +29,7 @@ def read(section, opener, data, folder):
 
 def imu_seeds(_):
     yield joined("", IMU + rows("1400000000.0{},0.1,0.2,9.8,0.01,0.02,0.03"))
+    yield joined("", IMU + rows("1400000000.0{},0.1,0.2,9.8,0.010,0.020,0.030")[:-2])  # cut off
     yield joined(
         BY_POSITION + 'units = { acc = "g", gyro = "deg per sample" }\naxes = "FRD"\n'
         'time = { format = "counter", unit = "ms", start_count = 65530, start_s = 1.4e9, '
