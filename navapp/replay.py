@@ -79,7 +79,7 @@ def replay(
             grid_map=grid_map,
             buildings=buildings,
             imu_axes=config.imu.axes,
-            warm_start=saved and config.navigator_start(saved),
+            warm_start=config.navigator_start(saved) if saved else None,
         )
         feed = _informing(navigator, cast("RawFile", gnss)) if config.gnss.raw else navigator.feed
         measurements = in_arrival_order(streams)

@@ -53,6 +53,15 @@ class RealtimeConfig(settings.Section, frozen=True, kw_only=True):
 class WarmStartConfig(settings.Section, frozen=True, kw_only=True):
     file: Name  # that a live run reads and writes, and a replay only reads
 
+    def read(self) -> tuple[Calibration | None, str | None]:
+        """Or else why the start is cold, since no file may keep a vehicle from navigating."""
+        from drivers.formats.warm_start import read_calibration
+
+        try:
+            return read_calibration(Path(self.file)), None
+        except InputError as error:
+            return None, f"a cold start: {error}"
+
 
 class Config(settings.Section, frozen=True, kw_only=True):
     version: Literal[1] = 1
@@ -109,15 +118,7 @@ class Config(settings.Section, frozen=True, kw_only=True):
         return read_buildings(Path(self.gnss.raw.buildings))
 
     def saved_calibration(self) -> tuple[Calibration | None, str | None]:
-        """Or else why the start is cold, since no file may keep a vehicle from navigating."""
-        if not self.warm_start:
-            return None, None
-        from drivers.formats.warm_start import read_calibration
-
-        try:
-            return read_calibration(Path(self.warm_start.file)), None
-        except InputError as error:
-            return None, f"a cold start: {error}"
+        return self.warm_start.read() if self.warm_start else (None, None)
 
     def navigator_start(self, saved: Calibration | None) -> WarmStart | None:
         """The delays that a calibration holds count from the time offsets."""

@@ -65,7 +65,7 @@ class Loop:
         self._workers += [self._recorder] if self._recorder else []
         if warm_start := setup.config.warm_start:
             latest = pipeline.ticker.navigator.calibration
-            self._workers.append(Saver(Path(warm_start.file), latest, inbox.tell, setup.why_cold))
+            self._workers.append(Saver(warm_start, latest, inbox.tell))
         self._senders: dict[str, Sender] = {}
         self._interpreter = Interpreter()
 

@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 class Setup(NamedTuple):
     config: Config
     documents: Mapping[str, str]
-    why_cold: str | None = None  # though a warm start was asked for
 
     @property
     def config_text(self) -> str:
@@ -71,10 +70,10 @@ class Setup(NamedTuple):
                 raise InputError(
                     "gnss.raw.buildings: has too many for a recording. Cut it to your district."
                 )
-        saved, why_cold = config.saved_calibration()
+        saved, _ = config.saved_calibration()
         if saved:
             documents[CALIBRATION] = calibration_text(saved)
-        return cls(config, documents, why_cold)
+        return cls(config, documents)
 
     @classmethod
     def recorded(cls, documents: Mapping[str, str], name: str) -> Self:

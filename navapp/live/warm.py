@@ -8,6 +8,7 @@ from pathlib import Path
 from drivers.errors import InputError
 from drivers.formats.escaping import legible
 from drivers.formats.warm_start import write_calibration
+from navapp.config import WarmStartConfig
 from navapp.live.worker import Tell, Worker
 from navcore import Calibration
 from navcore.warm.keeper import SOURCE
@@ -19,19 +20,19 @@ class Saver(Worker[None]):
     """It has no queue: its thread asks for the latest calibration."""
 
     def __init__(
-        self, path: Path, latest: Callable[[], Calibration | None], tell: Tell, notice: str | None
+        self, config: WarmStartConfig, latest: Callable[[], Calibration | None], tell: Tell
     ) -> None:
-        """The `notice` says why the run starts cold."""
-        self._path, self._latest, self._notice = path, latest, notice
+        self._path, self._latest = Path(config.file), latest
+        _, self._why_cold = config.read()  # told once the loop's clock runs
         self._saved: Calibration | None = None
         self._tried_s = -math.inf
         self._told: str | None = None
         super().__init__(SOURCE, 0, tell)
 
     def work(self, batch: list[None]) -> None:
-        if self._notice:
-            self._say(self._notice)
-            self._notice = None
+        if self._why_cold:
+            self._say(self._why_cold)
+            self._why_cold = None
         if time.monotonic() >= self._tried_s + SAVE_EVERY_S:
             self._save()
 

@@ -63,11 +63,12 @@ def test_what_is_saved_is_the_simulated_vehicle(drive):
     assert saved.estimates["mount_yaw_deg"][1] < 0.2
 
 
-def test_a_warm_start_is_closer_and_longer_ok_in_an_early_outage(starts):
+def test_a_warm_start_is_closer_and_longer_ok_in_an_early_outage():
+    starts = [simulated(seed) for seed in range(6)]
     cold, warm = (outcomes(starts, file, 5.0) for file in ("cold", "warm"))
     assert np.mean([o.rms_m for o in warm]) < 0.85 * np.mean([o.rms_m for o in cold])
     assert sum(o.ok_s for o in warm) > 1.2 * sum(o.ok_s for o in cold)
-    assert [(o.hazards, o.unbounded, set(o.told)) for o in warm] == [(0, 0, {*USED.values()})] * 3
+    assert [(o.hazards, o.unbounded, set(o.told)) for o in warm] == [(0, 0, {*USED.values()})] * 6
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -81,7 +81,9 @@ def test_a_run_saves_off_its_own_thread_and_again_when_it_stops(
 def test_a_save_that_fails_is_told_once_and_tried_again(tmp_path, saved, monkeypatch):
     path, told = tmp_path / "warm.toml", []
     monkeypatch.setattr(warm, "SAVE_EVERY_S", 0.0)
-    saver = warm.Saver(path, lambda: saved, lambda *news: told.append(news[2]), None)
+    saver = warm.Saver(
+        WarmStartConfig(file=str(path)), lambda: saved, lambda *news: told.append(news[2])
+    )
     path.write_text("mine")
     saver.work([])
     saver.work([])
@@ -89,6 +91,7 @@ def test_a_save_that_fails_is_told_once_and_tried_again(tmp_path, saved, monkeyp
     path.unlink()
     saver.work([])
     assert [cause.partition(":")[0] for cause in told] == [
+        "a cold start",
         "the calibration is not saved",
         "the calibration is saved",
     ]
