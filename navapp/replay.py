@@ -1,7 +1,6 @@
 """A drive folder through the navigator, as fast as it will go, into a results folder."""
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, cast
 
@@ -32,7 +31,7 @@ if TYPE_CHECKING:
     from hil.faults import Fault
     from hil.faults.files import Injection
 
-BATCH, BATCH_WITH_SCANS = 1000, 20  # a scan takes megabytes
+BATCH = 2000  # of solutions
 
 
 class Outages(NamedTuple):
@@ -58,7 +57,6 @@ def replay(
     """A run that is refused or interrupted leaves the folder's earlier results as they were."""
     files, pole_map, grid_map = open_files(config), config.pole_map(), config.grid_map()
     buildings, (saved, why_cold) = config.buildings(), config.saved_calibration()
-    batch_size = BATCH_WITH_SCANS if config.lidar and config.lidar.file else BATCH
     _refuse_to_overwrite(files, folder)
     streams, gnss = checked_streams(config, files), files[1]
     withholding = _withholding(config, outages) if outages else None
@@ -85,12 +83,7 @@ def replay(
         measurements = in_arrival_order(streams)
         if injection:
             measurements = injection.into(measurements, acted)
-        # Navigating and writing take turns in batches, which keeps each one's code in the cache.
-        while batch := list(islice(measurements, batch_size)):
-            for solution in [s for measurement in batch for s in feed(measurement)]:
-                results.write_solution(solution)
-                on_tick(solution.time_s)
-            end_s = batch[-1].time_s
+        end_s = _navigate(measurements, feed, results, on_tick)
         for file in files:
             for cause, count in file.dropped.items():
                 navigator.count_dropped(file.source, cause, count)
@@ -107,6 +100,30 @@ def replay(
     if injection:
         faults += injection.warnings(acted)
     return Replayed(summary, list(dict.fromkeys(faults + diagnosed(summary))))
+
+
+def _navigate(
+    measurements: Iterable[Measurement],
+    feed: Callable[[Measurement], list[Solution]],
+    results: ResultsWriter,
+    on_tick: Callable[[float], None],
+) -> float:
+    """Return the last stamp. Navigating and writing take long turns, which spares the cache."""
+    unwritten: list[Solution] = []
+    for measurement in measurements:
+        if solutions := feed(measurement):
+            unwritten += solutions
+            on_tick(solutions[-1].time_s)
+            if len(unwritten) >= BATCH:
+                _write_out(unwritten, results)
+    _write_out(unwritten, results)
+    return measurement.time_s
+
+
+def _write_out(solutions: list[Solution], results: ResultsWriter) -> None:
+    for solution in solutions:
+        results.write_solution(solution)
+    solutions.clear()
 
 
 def diagnosed(summary: Summary) -> list[str]:

@@ -36,7 +36,9 @@ SIGMA_COLUMNS = ("sigma_e_m", "sigma_n_m", "sigma_u_m")
 VELOCITY_COLUMNS = ("vel_e_mps", "vel_n_mps", "vel_u_mps")
 
 _SPEED_KEYS = ("speed", "rear_left", "rear_right")
-_MERGE_ROWS, _MERGE_SCANS = 500, 1  # a scan takes megabytes
+# How far each stream is read ahead. Long turns spare the cache, but a scan takes megabytes.
+_AHEAD: dict[type, int] = {ImuSample: 4000, WheelSpeed: 4000, LidarScan: 1}
+_OTHERS_AHEAD = 500
 _DIRECTIONS = {
     **dict.fromkeys(("forward", "drive", "f", "d", "1", "+1"), Direction.FORWARD),
     **dict.fromkeys(("reverse", "backward", "r", "-1"), Direction.REVERSE),
@@ -182,7 +184,7 @@ def in_arrival_order(streams: Iterable[Iterable[Measurement]]) -> Iterator[Measu
 def _merged_blocks(streams: list[Iterator[Measurement]]) -> Iterator[list[Measurement]]:
     """Sorting a block of ordered runs is several times faster than a heap."""
     queues = [list(islice(stream, 1)) for stream in streams]
-    depths = [_MERGE_SCANS if q and isinstance(q[0], LidarScan) else _MERGE_ROWS for q in queues]
+    depths = [_AHEAD.get(type(queue[0]), _OTHERS_AHEAD) if queue else 0 for queue in queues]
     while True:
         for queue, stream, depth in zip(queues, streams, depths, strict=True):
             queue += islice(stream, depth - len(queue))
