@@ -1,7 +1,8 @@
 """The innovation test over a window: errors that pass the gate add up if they keep their sign."""
 
 import math
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from cython_ext.update import Observation
 
@@ -9,16 +10,17 @@ KEPT = 0.9  # of the sum, at each measurement
 BIASED_SIGMAS, CALM_SIGMAS = 5.0, 2.5
 
 
-class Window(NamedTuple):
+class Window(Struct, frozen=True, gc=False):
     """A fading sum of each row's normalised innovations."""
 
     sums: tuple[float, ...] = (0.0, 0.0, 0.0)
     weight: float = 0.0  # what a steady innovation of one sigma would have added
 
     def extended(self, observation: Observation) -> "Window":
-        rows = zip(self.sums, observation.innovation, observation.sigma, strict=False)
-        sums = [KEPT * total + innovation / sigma for total, innovation, sigma in rows]
-        return Window((*sums, 0.0, 0.0)[:3], KEPT * self.weight + 1.0)
+        sums, sigmas = [0.0, 0.0, 0.0], observation.sigma
+        for row, innovation in enumerate(observation.innovation):
+            sums[row] = KEPT * self.sums[row] + innovation / sigmas[row]
+        return Window(tuple(sums), KEPT * self.weight + 1.0)
 
     def exceeds(self, sigmas: float, lasting_sigmas: float) -> bool:
         """Whether a sum is too large for white innovations on top of a steady one."""

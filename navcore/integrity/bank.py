@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import NamedTuple, Self
 
+from msgspec import Struct
+
 from cython_ext.filter import Filter
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.landmarks import fade
@@ -29,13 +31,16 @@ class Role(IntEnum):
     WITNESS = 2  # its distance from the filter is evidence of the fault
 
 
+_WITNESS = Role.WITNESS  # looking it up is slow
+
+
 class Branch(NamedTuple):
     hypothesis: Hypothesis
     ekf: Filter  # it lags, and is advanced when it is needed
     role: Role = Role.WITNESS
 
 
-class _Plan(NamedTuple):
+class _Plan(Struct, frozen=True):
     imu: ImuBuffer
     hypotheses: frozenset[Hypothesis]
     branches: int  # for each hypothesis
@@ -100,12 +105,13 @@ class Bank(Filter):
         """Fuse in each branch but those that suppose one of these faults. This filter gates."""
         if not (plan := self._plan):
             return self.fuse(observation, max_nis)
-        time_us, uses = self.time_us, self._uses(faults, plan)
+        time_us, uses, others = self.time_us, self._uses(faults, plan), []
         is_due = any(used_us >= plan.spacing_us for _, used_us in uses)
         before = Filter.copy(self) if is_due else self
-        others = [ekf for hypothesis, ekf, _ in self.branches if hypothesis not in faults]
-        for ekf in others:
-            ekf.advance(plan.imu, time_us)
+        for hypothesis, ekf, _ in self.branches:
+            if hypothesis not in faults:
+                ekf.advance(plan.imu, time_us)
+                others.append(ekf)
         if not fuse_together(self, others, observation, max_nis):
             return False
         self._note_uses(uses, before, plan)
@@ -163,7 +169,7 @@ class Bank(Filter):
         """The hypothesis of the witness that is least credibly far from here, and how far."""
         worst, worst_sigmas = None, SEPARATED_SIGMAS
         for hypothesis, ekf, role in self._abreast():
-            if role is not Role.WITNESS:
+            if role is not _WITNESS:
                 continue
             axes = separation(self, ekf, point_m)
             for gap_m, own_m, other_m in axes:
