@@ -46,7 +46,7 @@ def results_in(folder: Path) -> dict[Path, int]:
     sizes: dict[Path, int] = {}
     for run in _runs(folder):
         with suppress(OSError):
-            if (files := _results_of(run)) and run / SOLUTION_FILE in files and _is_solution(run):
+            if run / SOLUTION_FILE in (files := _results_of(run)) and _is_solution(run):
                 sizes[run] = sum(max(path.stat().st_size, BLOCK_BYTES) for path in files)
     return sizes
 
@@ -85,7 +85,9 @@ def _runs(folder: Path) -> list[Path]:
 
 
 def _results_of(run: Path) -> list[Path]:
-    return [path for name in RESULTS if (path := run / name).is_file() and not path.is_symlink()]
+    """The solution comes last, since the rest are known by it."""
+    paths = (run / name for name in sorted(RESULTS, key=SOLUTION_FILE.__eq__))
+    return [path for path in paths if path.is_file() and not path.is_symlink()]
 
 
 def _is_solution(run: Path) -> bool:
