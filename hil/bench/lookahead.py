@@ -5,9 +5,12 @@ import multiprocessing
 import signal
 from collections.abc import Callable
 from contextlib import suppress
+from copy import deepcopy
 from multiprocessing.connection import Connection
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.os1 import Returns
 
@@ -22,7 +25,7 @@ class Lookahead:
 
     def __init__(self, cast: Callable[[float], Returns], first_s: float, turn_s: float) -> None:
         self._cast, self._turn_s, self._next_s = cast, turn_s, first_s
-        self._shared = Returns._make(map(_shared_like, cast(first_s)))
+        self._shared = Returns(*map(_shared_like, cast(first_s)))
         self._pipe, far_end = multiprocessing.Pipe()
         context = multiprocessing.get_context("fork")
         self._process = context.Process(target=self._serve, args=(far_end,), daemon=True)
@@ -34,7 +37,7 @@ class Lookahead:
         """A turn that was not foreseen, as after a loss of power, is cast at once."""
         self._pipe.recv()
         is_foreseen = abs(self._next_s - start_s) < SAME_TURN_S
-        found = Returns._make(map(np.copy, self._shared)) if is_foreseen else self._cast(start_s)
+        found = deepcopy(self._shared) if is_foreseen else self._cast(start_s)
         self._next_s = start_s + self._turn_s
         self._pipe.send(self._next_s)
         return found
@@ -48,12 +51,12 @@ class Lookahead:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         self._pipe.close()
+        range_mm, reflectivity = self._shared
         with suppress(EOFError, ConnectionError):
             while True:
-                for shared, found in zip(self._shared, self._cast(pipe.recv()), strict=True):
-                    shared[...] = found
+                range_mm[...], reflectivity[...] = self._cast(pipe.recv())
                 pipe.send(None)
 
 
-def _shared_like(array: np.ndarray) -> np.ndarray:
+def _shared_like(array: Any) -> NDArray[Any]:
     return np.ndarray(array.shape, array.dtype, mmap.mmap(-1, array.nbytes))

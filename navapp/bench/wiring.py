@@ -60,5 +60,4 @@ def _live_config(drive: Config, rig: Rig) -> Config:
     if drive.gnss.raw:
         tables["gnss"]["raw"] = {}  # the receiver and the caster tell the rest
     tables["output"]["nmea"] = None
-    tables["warm_start"] = None  # the vehicle's file must not learn from emulators
     return msgspec.convert(tables, Config)

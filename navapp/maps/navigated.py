@@ -22,7 +22,7 @@ from navapp.live.pipeline import Pipeline
 from navapp.live.playback import recorded_inputs
 from navapp.live.setup import Setup
 from navcore import GnssFix, Navigator
-from navcore.lidar.mapping import PosedScan
+from navcore.lidar.sweep_motion import PosedScan
 from navcore.lidar.trip import Trip
 from navcore.measurements import MAX_RANGE_M, LidarScan
 

@@ -17,8 +17,8 @@ from drivers.ouster.capture import CaptureFile
 from drivers.ouster.scan import Scan
 from drivers.ouster.settings import TimeBase
 from drivers.timing.scan_clock import gps_offset_s
-from navcore.lidar.mapping import PosedScan
 from navcore.lidar.prediction import Knot
+from navcore.lidar.sweep_motion import PosedScan
 from navcore.measurements import LidarScan
 
 LONGEST_STEP_S = 0.25  # over which a car's path is straight to 2 cm

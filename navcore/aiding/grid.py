@@ -7,7 +7,7 @@ from cython_ext.earth import offset_enu_m
 from cython_ext.state import Index
 from cython_ext.tuples import Place
 from navcore.aiding.aid import GATE, Aid, passes_gate, widen_axes
-from navcore.grid.errors import Errors, Sighting
+from navcore.grid.match_errors import Errors, Sighting
 from navcore.grid.standing import MOST_MATCHES, Candidate, Disagreement
 from navcore.integrity.bank import Bank, Role
 from navcore.integrity.hypotheses import LIDAR, Hypothesis

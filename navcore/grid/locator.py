@@ -9,7 +9,7 @@ from cython_ext.sky import Site
 from cython_ext.tuples import Covariance, Pair, Rotation
 from navcore.grid.matcher import Matcher, Method, Prior
 from navcore.grid.tiles import GridMap
-from navcore.lidar.prediction import Knot, Outlook
+from navcore.lidar.prediction import Knot, Outlook, knot_now
 from navcore.measurements import GridMatch, LidarPose, LidarScan, Outcome
 from navcore.rotations import applied, product, rot_ecef_enu, transposed
 
@@ -45,7 +45,7 @@ class Locator:
         rot_level_map = transposed(rot_map_level)
         step_m = applied(rot_level_map, np.subtract(pose.position_m, prior.position_m).tolist())
         lat_rad, lon_rad, height_m = moved_by(outlook.place, step_m)
-        rot_map_lidar = min(prior.knots, key=lambda knot: abs(knot.offset_s)).rot_level_lidar
+        rot_map_lidar = knot_now(prior.knots).rot_level_lidar
         found = LidarPose(
             math.degrees(lat_rad),
             math.degrees(lon_rad),

@@ -7,7 +7,7 @@ from cython_ext.earth import offset_enu_m
 from cython_ext.filter import Filter
 from cython_ext.state import Index
 from cython_ext.tuples import Pair, Place
-from navcore.grid.errors import Sighting
+from navcore.grid.match_errors import Sighting
 from navcore.microseconds import NEVER_US, SECOND_US
 
 CONFIRMING_MATCHES, CONFIRMING_M = 5, 15.0  # so that they are not all of one view

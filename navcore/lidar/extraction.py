@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cython_ext.poles import find_uprights
 from cython_ext.scalars import is_within
-from navcore.lidar.prediction import Knot, Prediction, Window
-from navcore.measurements import MAX_POINTS, Detection, LidarScan, PoleDetections
+from navcore.lidar.axis import WIDEST_M, Axis, axis_of, detection_of, radius_of_m
+from navcore.lidar.prediction import Knot, Prediction, Window, knot_now
+from navcore.measurements import MAX_POINTS, LidarScan, PoleDetections
 from navcore.settings import ExtractionSettings
 
 if TYPE_CHECKING:
     from cython_ext.poles import Upright
 
 # What a pole is.
-WIDEST_M = 1.0
 TALLER_THAN_PEOPLE_M = 2.1
 LEAST_SEEN_M = 0.6
 LEAST_FILLED = 0.4
@@ -49,39 +49,8 @@ SHAPE_SIGMAS = 2.33  # a round pole fails once in 100
 FLATTER_CHI2 = 4.0  # a plane that fits better by this is a pier between windows, or a board
 PLAINLY_ROUND_M = 0.12  # a thinner pole bulges too little, beside a real beam's blur, to tell
 
-# The map's radius.
-NARROW_REACH_M = 2.0  # in a wider window, what is found is too likely to be another pole
-RADIUS_SIGMA_M, RADIUS_SIGMA_SHARE = 0.005, 0.05
-RADIUS_SIGMAS = 3.0
-
 MAX_WINDOW_M = 1e6
 SWEEP_TRAVEL_M = 4.0  # a point's range may differ by this from its range at the scan's time
-
-
-class Pole(NamedTuple):
-    """A pole's axis at the LiDAR's height, in level axes."""
-
-    east_m: float
-    north_m: float
-    radius_m: float
-    sight_rad: float  # the beams' direction, counter-clockwise from east
-    along_m2: float  # the covariance, along the beams and to their left
-    across_m2: float
-    shared_m2: float
-    radius_m2: float
-    height_m: float  # as far as it was seen
-    is_overhead: bool  # some of it stands free above people's heads
-    is_on_wall: bool
-
-    def covariance_m2(self, axis_rad: float) -> tuple[float, float, float]:
-        """Along this direction, to its left, and between the two."""
-        cos, sin = math.cos(self.sight_rad - axis_rad), math.sin(self.sight_rad - axis_rad)
-        along, across, shared = self.along_m2, self.across_m2, self.shared_m2
-        return (
-            cos * cos * along + sin * sin * across - 2.0 * cos * sin * shared,
-            sin * sin * along + cos * cos * across + 2.0 * cos * sin * shared,
-            cos * sin * (along - across) + (cos * cos - sin * sin) * shared,
-        )
 
 
 def extract(
@@ -89,13 +58,13 @@ def extract(
 ) -> PoleDetections:
     """Every pole in the windows, once. Which of them is the mapped one is left to association."""
     poles = locate_poles(scan, prediction, settings)
-    detections = (_detection(pole, _knot_now(prediction.knots)) for pole in poles)
+    detections = (detection_of(pole, knot_now(prediction.knots)) for pole in poles)
     return PoleDetections(scan.time_s, tuple(each for each in detections if each.is_plausible()))
 
 
 def locate_poles(
     scan: LidarScan, prediction: Prediction, settings: ExtractionSettings
-) -> list[Pole]:
+) -> list[Axis]:
     """What `extract` finds, in level axes and with the radii."""
     windows = [each for each in prediction.windows if is_within(each[:3], MAX_WINDOW_M)]
     poles = []
@@ -104,7 +73,7 @@ def locate_poles(
             continue
         around = _windows_around(upright, windows)
         if around and _is_no_clutter(upright, around, settings.false_alarm):
-            poles.append(_pole(upright, around, prediction.velocity_sigma_mps))
+            poles.append(axis_of(upright, around, prediction.velocity_sigma_mps))
     return _once_each(poles)
 
 
@@ -165,13 +134,13 @@ def _is_round(upright: "Upright") -> bool:
     circle = upright["circle"]
     spread = 2.0 / (9.0 * circle["shape_freedom"])  # Wilson and Hilferty's chi-square quantile
     limit = circle["shape_freedom"] * (1.0 - spread + SHAPE_SIGMAS * math.sqrt(spread)) ** 3
-    if _radius_m(upright) >= PLAINLY_ROUND_M:
+    if radius_of_m(upright) >= PLAINLY_ROUND_M:
         limit = min(limit, circle["flat_chi2"] + FLATTER_CHI2)
     return circle["shape_chi2"] <= limit and circle["kept"] >= LEAST_KEPT * upright["points"]
 
 
 def _windows_around(upright: "Upright", windows: Iterable[Window]) -> list[Window]:
-    east_m, north_m, radius_m = upright["east_m"], upright["north_m"], _radius_m(upright)
+    east_m, north_m, radius_m = upright["east_m"], upright["north_m"], radius_of_m(upright)
     return [
         each
         for each in windows
@@ -188,76 +157,10 @@ def _is_no_clutter(upright: "Upright", around: Iterable[Window], false_alarm: fl
     return found >= math.log(trials / false_alarm)
 
 
-def _radius_m(upright: "Upright") -> float:
-    return upright["circle"]["mean_m"][2]
-
-
-def _pole(upright: "Upright", around: Sequence[Window], velocity_sigma_mps: float) -> Pole:
-    circle = upright["circle"]
-    misfit = max(circle["shape_chi2"] / circle["shape_freedom"], 1.0)
-    (along_m2, shared_m2, along_radius_m2), (_, across_m2, across_radius_m2), (_, _, radius_m2) = (
-        [misfit * m2 for m2 in row] for row in circle["covariance_m2"]
-    )
-    skew_m = velocity_sigma_mps * upright["age_s"]
-    more_m2, weight = skew_m * skew_m, 0.0
-    mapped_m, mapped_m2 = _mapped_radius(around) or (_radius_m(upright), math.inf)
-    surprise_m = mapped_m - _radius_m(upright)
-    if surprise_m**2 <= RADIUS_SIGMAS**2 * (radius_m2 + mapped_m2):
-        weight = 1.0 / (radius_m2 + mapped_m2)
-    else:  # another pole; or the mapped one, part hidden or merged, and then off by about this
-        more_m2 += surprise_m**2
-    along_m, across_m = (m2 * weight * surprise_m for m2 in (along_radius_m2, across_radius_m2))
-    cos, sin = upright["sight_east"], upright["sight_north"]
-    return Pole(
-        east_m=upright["east_m"] + cos * along_m - sin * across_m,
-        north_m=upright["north_m"] + sin * along_m + cos * across_m,
-        radius_m=_radius_m(upright) + radius_m2 * weight * surprise_m,
-        sight_rad=math.atan2(sin, cos),
-        along_m2=along_m2 - weight * along_radius_m2**2 + more_m2,
-        across_m2=across_m2 - weight * across_radius_m2**2 + more_m2,
-        shared_m2=shared_m2 - weight * along_radius_m2 * across_radius_m2,
-        radius_m2=radius_m2 - weight * radius_m2**2,
-        height_m=upright["height_m"],
-        is_overhead=upright["is_overhead"],
-        is_on_wall=upright["is_on_wall"],
-    )
-
-
-def _mapped_radius(around: Sequence[Window]) -> tuple[float, float] | None:
-    """With its variance. None unless every window that holds the pole is narrow and gives one."""
-    radii_m = [
-        each.radius_m
-        for each in around
-        if each.reach_m <= NARROW_REACH_M and each.radius_m and 0.0 < each.radius_m <= WIDEST_M
-    ]
-    if len(radii_m) < len(around):
-        return None
-    mapped_m, spread_m = (max(radii_m) + min(radii_m)) / 2.0, (max(radii_m) - min(radii_m)) / 2.0
-    return mapped_m, RADIUS_SIGMA_M**2 + (RADIUS_SIGMA_SHARE * mapped_m) ** 2 + spread_m**2
-
-
-def _once_each(poles: Iterable[Pole]) -> list[Pole]:
+def _once_each(poles: Iterable[Axis]) -> list[Axis]:
     """A sign or a passer-by can cut a pole in two. The part overhead, or else the surer, counts."""
-    kept: list[Pole] = []
+    kept: list[Axis] = []
     for pole in sorted(poles, key=lambda p: (not p.is_overhead, p.along_m2 + p.across_m2)):
         if all(math.dist(pole[:2], each[:2]) > pole.radius_m + each.radius_m for each in kept):
             kept.append(pole)
     return kept
-
-
-def _knot_now(knots: Iterable[Knot]) -> Knot:
-    return min(knots, key=lambda knot: abs(knot.offset_s))
-
-
-def _detection(pole: Pole, now: Knot) -> Detection:
-    to_east, to_north, _ = now.rot_level_lidar
-    forward_m, left_m, up_m = (
-        pole.east_m * east + pole.north_m * north
-        for east, north in zip(to_east, to_north, strict=True)
-    )
-    range_m2, cross_m2, shared_m2 = pole.covariance_m2(math.atan2(pole.north_m, pole.east_m))
-    # Two independent errors, each this much larger, bound the correlated pair in every direction.
-    inflation = 1.0 + abs(shared_m2) / math.sqrt(range_m2 * cross_m2)
-    return Detection(
-        forward_m, left_m, up_m, math.sqrt(inflation * range_m2), math.sqrt(inflation * cross_m2)
-    )

@@ -63,8 +63,8 @@ class Foresight:
         if not (bank and (outlook := _outlook(self._swept(bank, sweep), self._rig))):
             return None
         is_wide = outlook.reach_m > WIDE_REACH_M
-        period_us = max(self._period_us, WIDE_PERIOD_US * is_wide)
-        end_us = turn_end_us(to_microseconds(sweep.time_s), period_us)
+        turn_us = max(self._period_us, WIDE_PERIOD_US * is_wide)
+        end_us = turn_end_us(to_microseconds(sweep.time_s), turn_us)
         is_new_turn, self._grid_turn_end_us = end_us != self._grid_turn_end_us, end_us
         return outlook if is_new_turn else None
 

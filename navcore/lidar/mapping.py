@@ -7,10 +7,8 @@ from msgspec.structs import replace
 
 from navcore.lidar.extraction import locate_poles
 from navcore.lidar.prediction import Prediction, Window
-from navcore.lidar.sightings import MappedPole as MappedPole
-from navcore.lidar.sightings import Sightings
-from navcore.lidar.sweep_motion import PosedScan as PosedScan
-from navcore.lidar.sweep_motion import TimedPose, knots_of, with_neighbours
+from navcore.lidar.sightings import MappedPole, Sightings
+from navcore.lidar.sweep_motion import PosedScan, TimedPose, knots_of, with_neighbours
 from navcore.settings import ExtractionSettings
 
 ALL_AROUND = Window(0.0, 0.0, 28.0, None)  # farther off, a pole gets too few beams

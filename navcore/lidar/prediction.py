@@ -3,6 +3,7 @@
 *Level* axes are east, north and up, with their origin at the LiDAR at the scan's own time.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 from cython_ext.tuples import Place, Rotation, Vector
@@ -35,6 +36,11 @@ class Knot(NamedTuple):
         """As the kernels take it."""
         x, y, z = self.rot_level_lidar
         return (self.offset_s, *x, *y, *z, *self.position_m)
+
+
+def knot_now(knots: Iterable[Knot]) -> Knot:
+    """The one nearest to the scan's own time."""
+    return min(knots, key=lambda knot: abs(knot.offset_s))
 
 
 class Poses(NamedTuple):

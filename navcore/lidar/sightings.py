@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cython_ext.tuples import Vector
-from navcore.lidar.extraction import TALLER_THAN_PEOPLE_M, Pole
+from navcore.lidar.axis import Axis
+from navcore.lidar.extraction import TALLER_THAN_PEOPLE_M
 
 SEEN, OF_SCANS = 4, 8  # so many sightings, within so many scans in a row, make a thing steady
 FORGET_SCANS = 40  # after which a thing that never was steady is dropped
@@ -114,7 +115,7 @@ class Sightings:
         self._scan = self._view = 0
         self._view_from_m: Vector = (math.inf, math.inf, math.inf)
 
-    def add(self, poles: Sequence[Pole], position_m: Vector, skew_m: float) -> None:
+    def add(self, poles: Sequence[Axis], position_m: Vector, skew_m: float) -> None:
         """One scan's. Motion that was not corrected for may have shifted each by `skew_m`."""
         self._scan += 1
         if math.dist(position_m, self._view_from_m) > VIEW_M:
@@ -191,7 +192,7 @@ def _cell(place_m: tuple[float, float]) -> tuple[int, int]:
     return math.floor(place_m[0] / CELL_M), math.floor(place_m[1] / CELL_M)
 
 
-def _sighting(pole: Pole, position_m: Vector, skew_m: float) -> _Sighting:
+def _sighting(pole: Axis, position_m: Vector, skew_m: float) -> _Sighting:
     east_m, north_m, up_m = position_m
     return _Sighting(
         east_m=east_m + pole.east_m,

@@ -32,4 +32,6 @@ def close_cases(ekf: Bank, in_view: Collection[int], point_m: Vector, budget: Po
 def _left_behind(ekf: Bank, in_view: Collection[int]) -> list[Hypothesis]:
     """The oldest first."""
     current = {WRONG_PATTERN, *map(wrong_pole, in_view)}
-    return [hypothesis for hypothesis in ekf.suspects(False) if hypothesis not in current]
+    return [
+        hypothesis for hypothesis in ekf.suspects(is_abreast=False) if hypothesis not in current
+    ]

@@ -10,9 +10,10 @@ import numpy as np
 from cython_ext.scalars import to_microseconds
 from cython_ext.sky import Site
 from cython_ext.tuples import Place, Vector
-from navcore.lidar.mapping import MappedPole, PosedScan
 from navcore.lidar.pole_map import MOST_SIGMA_M
 from navcore.lidar.prediction import Knot, Sweep
+from navcore.lidar.sightings import MappedPole
+from navcore.lidar.sweep_motion import PosedScan
 from navcore.measurements import Fix, GnssFix, LidarScan
 from navcore.navigator import Navigator
 from navcore.rotations import applied, product, rot_ecef_enu, transposed

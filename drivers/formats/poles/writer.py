@@ -8,7 +8,7 @@ import numpy as np
 from drivers.formats.poles.csv_file import DEGREES, ORIGIN
 from drivers.formats.poles.rows import DEGREE_DECIMALS, FORMAT_VERSION, METRE_DECIMALS
 from drivers.geodesy import Origin, degrees_from_local
-from navcore.lidar.mapping import MappedPole
+from navcore.lidar.sightings import MappedPole
 
 _METRES = ("east_m", "north_m", "radius_m", "up_m", "sigma_m")
 

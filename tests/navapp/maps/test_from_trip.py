@@ -13,8 +13,8 @@ from hil.emulators.ouster import OusterEmulator
 from navapp.config import load_config
 from navapp.maps.navigated import FARTHEST_POSE_M, navigate_drive
 from navcore import AidRecord, Fix, GnssFix, Settings, Solution, Status
-from navcore.lidar.mapping import MappedPole
 from navcore.lidar.prediction import Knot, Poses
+from navcore.lidar.sightings import MappedPole
 from navcore.lidar.trip import Trip
 from navcore.measurements import LidarScan
 from navcore.settings import GridSettings, RawSettings

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from benchmarks.grid import errors, matched, rms, spoilt
 from benchmarks.repaved import true_scan
 from navcore.grid.belief import chosen_peak
-from navcore.grid.errors import WAY_DOUBT_RAD
 from navcore.grid.locating import locate
+from navcore.grid.match_errors import WAY_DOUBT_RAD
 from navcore.grid.matcher import Matcher, Prior
 from navcore.grid.patches import Patches
 from navcore.grid.tiles import TILE_CELLS, Plane, TileError

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from navcore.lidar.extraction import Pole
-from navcore.lidar.mapping import PosedScan, find_poles
+from navcore.lidar.axis import Axis
+from navcore.lidar.mapping import find_poles
 from navcore.lidar.sightings import Sightings
-from navcore.lidar.sweep_motion import TimedPose, knots_through
+from navcore.lidar.sweep_motion import PosedScan, TimedPose, knots_through
 from tests.navcore.lidar.cylinders import LEVEL, Board, Post, Rig
 from tests.studies import pole_accuracy
 
@@ -120,7 +120,7 @@ def test_only_a_few_scans_are_held(drive):
 
 def test_passing_clutter_is_forgotten():
     sightings, sizes = Sightings(), []
-    clutter = Pole(3.0, 3.0, 0.1, 0.0, 1e-4, 1e-4, 0.0, 1e-4, 3.0, True, False)
+    clutter = Axis(3.0, 3.0, 0.1, 0.0, 1e-4, 1e-4, 0.0, 1e-4, 3.0, True, False)
     tracemalloc.start()
     for scan in range(2000):
         sightings.add([clutter], (2.0 * scan, 0.0, 0.0), 0.0)

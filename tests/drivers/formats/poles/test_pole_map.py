@@ -16,8 +16,8 @@ from drivers.formats.poles import reader as pole_map
 from drivers.formats.poles import rows as pole_rows
 from drivers.formats.poles.reader import parse_pole_map, pole_map_text, read_pole_map
 from drivers.formats.poles.writer import csv_text, geojson_text
-from navcore.lidar.mapping import MappedPole
 from navcore.lidar.pole_map import PoleMap
+from navcore.lidar.sightings import MappedPole
 
 SAMPLES = Path(__file__).parents[3] / "samples" / "v1"
 ORIGIN = (49.011212804, 8.422885042, 112.835)
