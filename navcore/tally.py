@@ -18,7 +18,8 @@ class Tally:
         self._outcomes: Counter[tuple[str, Verdict]] = Counter()
 
     def settle(self, records: Iterable[AidRecord]) -> None:
-        self._outcomes.update(map(_outcome, records))
+        for record in records:  # `update` is slow for so few
+            self._outcomes[record.source, record.verdict] += 1
 
     def counts(self, imu_samples: int, unsettled: Iterable[AidRecord]) -> dict[str, SourceCounts]:
         outcomes = self._outcomes + Counter(map(_outcome, unsettled))
