@@ -5,12 +5,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
-from typing import ClassVar, cast
+from typing import ClassVar, TypeVar, cast
 
 from drivers.errors import InputError
 from drivers.formats.held_fixes import without_held
 from drivers.formats.stamps import LOOKAHEAD_ROWS, in_time_order
 from navcore.measurements import GnssFix, Measurement
+
+T = TypeVar("T")
 
 BLOCK_ROWS = 1000
 
@@ -72,7 +74,7 @@ class SensorFile(ABC):
     def _why_unusable(self) -> str: ...
 
 
-def in_blocks(rows: Iterable[Measurement], size: int = BLOCK_ROWS) -> Iterator[list[Measurement]]:
+def in_blocks(rows: Iterable[T], size: int = BLOCK_ROWS) -> Iterator[list[T]]:
     rows = iter(rows)
     while block := list(islice(rows, size)):
         yield block

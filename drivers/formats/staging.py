@@ -1,7 +1,6 @@
 """Replacing files only once the new ones are complete."""
 
 import os
-import shutil
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,6 +24,8 @@ def staged(folder: Path, last: str, stale: tuple[str, ...] = ()) -> Iterator[Pat
 
     The file named `last` marks a finished folder. The `stale` ones describe what is replaced.
     """
+    import shutil  # not worth its import time to a short run that writes one file
+
     stage = folder / _STAGE
     try:
         if folder.exists() and not folder.is_dir():

@@ -1,6 +1,5 @@
 """What the subcommands share."""
 
-import json
 import math
 from pathlib import Path
 from typing import Any
@@ -38,7 +37,11 @@ def checked_systems(_: click.Context, __: click.Parameter, letters: str) -> str:
 
 
 def show(as_json: bool, data: object, text: str) -> None:
-    click.echo(json.dumps(msgspec.to_builtins(data)) if as_json else text)
+    if as_json:
+        import json  # not worth its import time to a short run without it
+
+        text = json.dumps(msgspec.to_builtins(data))
+    click.echo(text)
 
 
 def warn(faults: list[str]) -> None:

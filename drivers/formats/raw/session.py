@@ -3,11 +3,13 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 from drivers.device import Notice
 from drivers.errors import InputError
 from drivers.formats.raw.records import read_raw
+from drivers.formats.sensor_file import in_blocks
 from navcore.gnss.differencer import Reference
 from navcore.gnss.observations import BasePosition, Observations
 
@@ -15,6 +17,7 @@ from navcore.gnss.observations import BasePosition, Observations
 LOOKAHEAD_S, MOST_LOOKAHEAD = 60.0, 1200
 SAME_EPOCH_S = 0.05  # the two receivers' clocks differ by milliseconds
 MOST_NOTICES = 20
+READ_AHEAD = 200  # records. Reading and solving take long turns, which spares the cache
 
 
 class RawSession:
@@ -58,7 +61,7 @@ class RawSession:
     def _epochs(self, path: Path, near_s: float | None, is_base: bool) -> Iterator[Observations]:
         waiting: deque[Observations] = deque()
         latest_s = -math.inf
-        for record in read_raw(path, near_s):
+        for record in chain.from_iterable(in_blocks(read_raw(path, near_s), READ_AHEAD)):
             if isinstance(record, Observations):
                 if waiting and waiting[-1].time_s == record.time_s:  # RTCM sends a system at a time
                     record = Observations(record.time_s, waiting.pop().signals + record.signals)
