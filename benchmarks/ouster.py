@@ -1,18 +1,16 @@
 """An OS1-64 scan from its packets, and its points, against ouster-sdk on the same packets."""
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from ouster.sdk import core
 
+from benchmarks.timing import Work, least_s
 from drivers.ouster.assembler import ScanAssembler
 from drivers.ouster.metadata import parse_metadata
 from hil.emulators.ouster import OusterEmulator
-
-Work = Callable[[], object]
 
 SCANS, ROUNDS = 10, 40
 
@@ -68,14 +66,8 @@ def repeated(step: Work) -> Work:
 
 
 def best_ms(*makers: Callable[[], Work]) -> list[float]:
-    """For one scan. The contenders take turns, so that a busy spell slows them alike."""
-    best = [math.inf] * len(makers)
-    for _ in range(ROUNDS):
-        for at, make in enumerate(makers):
-            work, start = make(), time.perf_counter()
-            work()
-            best[at] = min(best[at], (time.perf_counter() - start) / SCANS * 1e3)
-    return best
+    """For one scan."""
+    return [1e3 * each_s / SCANS for each_s in least_s(makers, ROUNDS)]
 
 
 def comparisons() -> Iterator[tuple[str, float, float]]:

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.rtk import cpu_s
+from benchmarks.timing import cpu_s
 from tests.studies.sky_figures import BUILDINGS, ORBITS, ROUTE
 from tests.support.towns import box, line, polygon, write_geojson
 

@@ -1,9 +1,7 @@
 """The whole `navcore rtk` command against RTKLIB's `rnx2rtkp`, and one epoch in the navigator."""
 
 import gzip
-import resource
 import shutil
-import subprocess
 import sys
 import time
 from collections.abc import Iterator
@@ -12,6 +10,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from benchmarks.timing import cpu_s
 from hil.simulation import load_scenario, simulate
 from navcore import Navigator
 from tests.studies.rtk_sets import SETS, files_of
@@ -21,13 +20,6 @@ ROUNDS = 7
 
 def has_rtklib() -> bool:
     return all(map(shutil.which, ("rnx2rtkp", "convbin")))
-
-
-def cpu_s(command: list[object]) -> float:
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run(list(map(str, command)), check=True, capture_output=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def as_rinex(log: Path, folder: Path) -> list[Path]:

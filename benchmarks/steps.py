@@ -1,21 +1,19 @@
 """One prediction and one position update, called from Python, against gtsam and filterpy."""
 
 import math
-import time
 from collections.abc import Callable
 
 import gtsam
 import numpy as np
 from filterpy.kalman import KalmanFilter
 
+from benchmarks.timing import Work, least_s
 from cython_ext import models
 from cython_ext.filter import Filter
 from cython_ext.imu_buffer import ImuBuffer
 from cython_ext.state import Index
 from navcore import Settings
 from navcore.track import Track
-
-Step = Callable[[], object]
 
 DT_S = 0.005
 ACC_MPS2, GYRO_RADPS = (0.3, 0.1, 9.8), (0.01, -0.02, 0.1)
@@ -33,12 +31,12 @@ def navcore_filter() -> Filter:
     return ekf
 
 
-def navcore_predict() -> Step:
+def navcore_predict() -> Work:
     predict = navcore_filter().predict
     return lambda: predict(ACC_MPS2, GYRO_RADPS, DT_S)
 
 
-def navcore_update() -> Step:
+def navcore_update() -> Work:
     """It also builds the model, with a lever arm and lasting error; the peers are handed theirs."""
     ekf, observe, index = navcore_filter(), models.antenna_position, int(Index.FIXED_ERROR)
     fuse, place, arm_m, sigma_m = ekf.fuse, ekf.place, (0.1, 0.1, 0.5), (0.02, 0.02, 0.04)
@@ -53,12 +51,12 @@ def gtsam_filter() -> gtsam.NavStateImuEKF:
     return gtsam.NavStateImuEKF(gtsam.NavState(), 0.01 * np.eye(9), params)
 
 
-def gtsam_predict() -> Step:
+def gtsam_predict() -> Work:
     predict, acc, gyro = gtsam_filter().predict, np.array(ACC_MPS2), np.array(GYRO_RADPS)
     return lambda: predict(gyro, acc, DT_S)
 
 
-def gtsam_update() -> Step:
+def gtsam_update() -> Work:
     update, predicted, measured = gtsam_filter().updateWithVector, np.zeros(3), np.full(3, 0.01)
     # Column-major, as Eigen holds them, so that no call pays for a conversion.
     jacobian, noise = np.asfortranarray(np.eye(9)[3:6]), np.asfortranarray(4e-4 * np.eye(3))
@@ -72,7 +70,7 @@ def filterpy_filter() -> KalmanFilter:
     return ekf
 
 
-def filterpy_predict() -> Step:
+def filterpy_predict() -> Work:
     """filterpy has no inertial model, so the least of one is added: flat Earth, first order."""
     ekf, rot, position, velocity = filterpy_filter(), np.eye(3), np.zeros(3), np.zeros(3)
     acc, gyro, gravity = np.array(ACC_MPS2), np.array(GYRO_RADPS), np.array([0.0, 0.0, -9.8])
@@ -94,22 +92,14 @@ def filterpy_predict() -> Step:
     return step
 
 
-def filterpy_propagate() -> Step:
+def filterpy_propagate() -> Work:
     return filterpy_filter().predict
 
 
-def filterpy_update() -> Step:
+def filterpy_update() -> Work:
     update, measured = filterpy_filter().update, np.full(3, 0.01)
     return lambda: update(measured)
 
 
-def best_us(*makers: Callable[[], Step]) -> list[float]:
-    """The contenders take short turns, so that a busy spell of the machine slows them alike."""
-    best = [math.inf] * len(makers)
-    for _ in range(ROUNDS):
-        for at, make in enumerate(makers):
-            step, start = make(), time.perf_counter()
-            for _ in range(CALLS):
-                step()
-            best[at] = min(best[at], (time.perf_counter() - start) / CALLS * 1e6)
-    return best
+def best_us(*makers: Callable[[], Work]) -> list[float]:
+    return [1e6 * each_s for each_s in least_s(makers, ROUNDS, CALLS)]
