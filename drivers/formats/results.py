@@ -94,8 +94,11 @@ class ResultsWriter:
     def write_record(self, record: AidRecord) -> None:
         r = record
         rows = r.innovation + _UNUSED_ROWS[len(r.sigma) :] + r.sigma
-        cells = (r.time_s, r.source, r.verdict, r.nis, r.test_ratio, *rows)
-        self._innovations.write(fixed_point_row(cells, _RECORD_CELLS))
+        self._innovations.write(
+            fixed_point_row(
+                (r.time_s, r.source, r.verdict, r.nis, r.test_ratio, *rows), _RECORD_CELLS
+            )
+        )
 
 
 def write_summary(folder: Path, summary: Mapping[str, object]) -> None:
