@@ -8,6 +8,7 @@ from cython_ext.state import Index
 from navcore.imu_models import DEG_PER_H_RADPS, MG_MPS2, ImuModel
 
 IMU, WHEELS, MOUNTING = "IMU biases", "wheel radii", "mounting angles"
+ACC_BIAS, GYRO_BIAS = "acc_bias", "gyro_bias"  # their names begin so
 REPEATED_SHARE = 0.05  # of the turn-on bias: what still changes if the biases do repeat
 _DEG, _PCT = math.radians(1.0), 0.01
 
@@ -21,7 +22,6 @@ class Quantity(NamedTuple):
     restart_sigma: float  # of its change from one drive to the next: load, temperature
     ageing_sigma: float = 0.0  # for each root day
     change: float = 0.0  # that the new drive must rule out, before the group is believed
-    is_bias: bool = False
 
     def value(self, ekf: Filter) -> float:
         return sum(weight * ekf.value(i) for i, weight in self.weights.items()) / self.unit
@@ -39,8 +39,8 @@ def groups_of(model: ImuModel) -> dict[str, tuple[Quantity, ...]]:
     left, right = Index.WHEEL_RADIUS, Index.WHEEL_RADIUS + 1
     return {
         IMU: (
-            *_triad("acc_bias_{}_mg", MG_MPS2, Index.ACC_BIAS, acc_mg),
-            *_triad("gyro_bias_{}_deg_per_h", DEG_PER_H_RADPS, Index.GYRO_BIAS, gyro),
+            *_triad(ACC_BIAS + "_{}_mg", MG_MPS2, Index.ACC_BIAS, acc_mg),
+            *_triad(GYRO_BIAS + "_{}_deg_per_h", DEG_PER_H_RADPS, Index.GYRO_BIAS, gyro),
             Quantity("yaw_scale_pct", _PCT, {Index.YAW_SCALE: 1.0}, 0.1, 0.01),
             Quantity("imu_delay_s", 1.0, {Index.IMU_DELAY: 1.0}, 0.005),
         ),
@@ -66,6 +66,6 @@ def _repeated(stability: float, repeatability: float) -> float:
 
 def _triad(name: str, unit: float, first: Index, sigma: float) -> list[Quantity]:
     return [
-        Quantity(name.format(axis), unit, {first + i: 1.0}, sigma, 0.1 * sigma, is_bias=True)
+        Quantity(name.format(axis), unit, {first + i: 1.0}, sigma, 0.1 * sigma)
         for i, axis in enumerate(("forward", "left", "up"))
     ]

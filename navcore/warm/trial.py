@@ -9,7 +9,7 @@ from cython_ext.update import Observation
 from navcore.aiding.aid import GATE
 from navcore.integrity.bank import Bank, Role
 from navcore.microseconds import SECOND_US
-from navcore.warm.quantities import Quantity
+from navcore.warm.quantities import ACC_BIAS, GYRO_BIAS, Quantity
 
 CONFIRMING_LOG_ODDS = math.log(1000.0)
 AGREEING_NIS = 9.0
@@ -106,10 +106,15 @@ def _log_odds(found: list[tuple[Claim, Observation]]) -> float:
     ]
     if against_changes:
         return min(against_changes)
-    # By its model an IMU draws new biases at each start, so only close agreement is evidence.
-    return sum(
-        math.log(claim.cold_sigma / observation.sigma[0])
-        + 0.5 * ((claim.value / claim.cold_sigma) ** 2 - observation.nis)
-        for claim, observation in found
-        if claim.quantity.is_bias
+    # Gyros that zero themselves agree on any unit, so the accelerometers must convince alone too.
+    acc, gyro = (
+        sum(_against_chance(*pair) for pair in found if pair[0].quantity.name.startswith(sensor))
+        for sensor in (ACC_BIAS, GYRO_BIAS)
     )
+    return min(acc, acc + gyro)
+
+
+def _against_chance(claim: Claim, observation: Observation) -> float:
+    """By its model an IMU draws a new bias at each start, so only close agreement is evidence."""
+    sharpness = math.log(claim.cold_sigma / observation.sigma[0])
+    return sharpness + 0.5 * ((claim.value / claim.cold_sigma) ** 2 - observation.nis)

@@ -95,6 +95,12 @@ def test_one_wrong_group_is_dropped_and_does_no_harm(starts, file, group):
         assert (outcome.hazards, outcome.unbounded) == (0, 0)
 
 
+def test_gyros_that_agree_do_not_vouch_for_other_accelerometers(starts):
+    """Were they taken as evidence, one start in eight would use the wrong biases."""
+    found = outcomes(starts * 5, "other accelerometers", 5.0)
+    assert [o.told for o in found if USED["IMU biases"] in o.told] == []
+
+
 def test_a_group_is_dropped_even_after_it_was_used(monkeypatch):
     """The axle shows only in a bend, and the angles are confirmed before the first."""
     monkeypatch.setattr(trial, "MOST_GAIN", math.inf)

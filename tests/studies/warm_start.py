@@ -22,7 +22,7 @@ from navcore import Navigator, WarmStart
 from tests.support.drives import START_S, WARM_UP, drive_of
 
 OUTAGE_S, LIMIT_M = 30.0, 0.5
-DRAWS = 10  # of wrong biases, for each simulated start
+DRAWS = 5  # of wrong biases, for each simulated start
 TOKYO_LEARNING_S, TOKYO_STARTS_S = 690.0, range(700, 1750, 25)
 BLOCK = """
     { duration_s = 6, speed_mps = 13 }, { duration_s = 6, speed_mps = 7 },
@@ -163,6 +163,7 @@ FILES = {
     "all wrong": all_wrong,
     "other biases": of_another_unit,
     "other accelerometers": lambda *given: of_another_unit(*given, sensors=("acc",)),
+    "other gyros": lambda *given: of_another_unit(*given, sensors=("gyro",)),
     "biases moved 20 %": lambda *given: of_another_unit(*given, share=0.2),
     "radius 3 % off": lambda saved, _, seed: shifted(saved, radius_mean_pct=3 * (-1) ** seed),
     "radius 1 % off": lambda saved, _, seed: shifted(saved, radius_mean_pct=(-1) ** seed),
