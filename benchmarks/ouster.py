@@ -41,7 +41,7 @@ class Stream:
         """It also leaves out the pixels without a return, and gives times and intensities."""
         feed = ScanAssembler(self.metadata).feed
         scan = next(scan for packet in self.packets for scan in feed(packet))
-        return repeated(scan.points)
+        return repeated(lambda: scan.on_gps_time(0.0))
 
     def sdk_points(self) -> Work:
         """Single precision, like ours."""
