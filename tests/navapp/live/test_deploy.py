@@ -1,6 +1,7 @@
 """The files in deploy/, and what a run tells systemd and asks of the kernel."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -56,6 +57,42 @@ def test_systemd_finds_the_unit_sound_and_hardened(tmp_path):
     verified = analyze("verify", "--man=no", unit)
     assert (verified.returncode, "navcore" in verified.stderr) == (0, False), verified.stderr
     assert analyze("security", "--offline=true", "--threshold=25", unit).returncode == 0
+
+
+def permitted_calls():
+    listed = analyze("syscall-filter").stdout
+    groups = dict(re.findall(r"(?m)^(@\S+)\n((?:    .*\n)+)", listed))
+
+    def calls(name):
+        members = re.findall(r"(?m)^    ([^#\s]+)", groups.get(name, ""))
+        return set().union(*map(calls, members)) if members else {name}
+
+    allowed, denied = re.findall(r"(?m)^SystemCallFilter=~?(.*)", UNIT)
+    return calls(allowed) - calls(denied)
+
+
+def test_the_units_filter_lets_through_each_call_of_a_run(unplugged, free_port, tmp_path):
+    permitted, trace = permitted_calls(), tmp_path / "trace"
+    strace = ["strace", "-f", "-qq", "-o", trace]
+    if not shutil.which("strace") or subprocess.run([*strace, "true"]).returncode:
+        pytest.skip("nothing can be traced")
+    near, far = os.openpty()
+    (tmp_path / "imu").symlink_to(os.ttyname(far))
+    keys = f"""
+        gnss.ntrip = {{ host = "127.0.0.1", port = {free_port(socket.SOCK_STREAM)}, mount = "M" }}
+        output.nmea.port = {free_port(socket.SOCK_STREAM)}
+        recording.quota_mb = 1
+        realtime = {{ priority = 1, cpus = [{max(os.sched_getaffinity(0))}], lock_memory = true }}
+    """
+    unplugged.write_text(unplugged.read_text() + keys)
+    run = [sys.executable, "-m", "navapp", "run", unplugged, "--out", tmp_path, "--seconds", "0.5"]
+    subprocess.run([*strace, *run], check=True, capture_output=True, timeout=120)
+    os.close(near)
+    os.close(far)
+    made = set(re.findall(r"(?m)^\d+ +(\w+)\(", trace.read_text(errors="replace")))
+    assert {"flock", "sched_setscheduler", "sendto"} <= made
+    assert made - permitted == set()
+    assert "reboot" not in permitted
 
 
 def test_the_files_permit_what_the_code_asks():
