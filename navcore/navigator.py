@@ -278,6 +278,7 @@ class Navigator:
 
     def _take_raw(self, stamp_us: int, rover: Observations) -> None:
         front, scheduler, cause = self._front, self._scheduler, None
+        scheduler.catch_up()
         if front and (found := front.differences(rover, scheduler.estimator)):
             time_us = to_microseconds(found.time_s)
             if abs(time_us - stamp_us) > LEAP_US:

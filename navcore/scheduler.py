@@ -82,7 +82,7 @@ class Scheduler:
             self._done_us = self._reached_us = until_us
 
     def catch_up(self) -> None:
-        """Repeat now what a late measurement has undone, or else the next run will."""
+        """Repeat what late measurements undid. Whatever reads between runs does this first."""
         if self._done_us < self._reached_us:
             self.run(self._reached_us)
 
@@ -108,15 +108,18 @@ class Scheduler:
 
     def before(self, time_us: int) -> Estimator:
         """The latest kept estimator from before this time, or else the oldest. Only read it."""
+        self.catch_up()
         history = self._history
         return next((c for c in reversed(history) if c.time_us <= time_us), history[0]).estimator
 
     def unsettled(self) -> Iterator[AidRecord]:
         """The records that a late measurement could still change."""
+        self.catch_up()
         return (record for checkpoint in self._history for record in checkpoint.records)
 
     def close(self) -> None:
         """Declare all that has been processed final."""
+        self.catch_up()
         for checkpoint in self._history:
             self._settle(checkpoint.records)
         self.final_us = max(self.final_us, self._done_us)
