@@ -59,6 +59,9 @@ calibration-study: .venv/built .venv/with-dev
 	$(BIN)/python -m tests.studies.calibration_study $(DATA)
 	$(BIN)/python -m tests.studies.lidar_setups
 
+warm-study: .venv/built .venv/with-dev
+	$(BIN)/python -m tests.studies.warm_start $(DATA)
+
 wrong-setups: .venv/built .venv/with-dev
 	$(BIN)/python -m tests.studies.wrong_setups
 

@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
 from typing import Any
 
 TICK_S = 0.05
@@ -29,6 +30,11 @@ def busy_core() -> Iterator[None]:
             yield
         finally:
             spinner.kill()
+
+
+def stolen_s() -> float:
+    """The processor time that a virtual machine has waited for its host."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def run(scenario: str, seconds: int, out: str) -> tuple[dict[str, Any], list[float]]:
@@ -53,7 +59,7 @@ def main() -> int:
     parser.add_argument("--busy", action="store_true", help="keep one core busy meanwhile")
     parser.add_argument("--out", help="keep the results in this folder")
     options = parser.parse_args()
-    seconds, goals = RUNS[options.scenario]
+    (seconds, goals), before_s = RUNS[options.scenario], stolen_s()
     with tempfile.TemporaryDirectory() as scratch, busy_core() if options.busy else nullcontext():
         summary, late_ms = run(options.scenario, seconds, options.out or scratch)
     goals = ALWAYS if options.busy else goals
@@ -67,6 +73,7 @@ def main() -> int:
     )
     p999_ms = statistics.quantiles(late_ms, n=1000)[-1]
     print(f"A bare sleep woke late by: 99.9 % {p999_ms:.2f} ms, at most {max(late_ms):.1f}.")
+    print(f"The machine's host withheld {stolen_s() - before_s:.1f} s of processor time.")
     is_met = all(summary[key] <= most for key, most in goals.items())
     return 0 if is_met and summary["verdict"] == "pass" else 1
 
