@@ -53,7 +53,7 @@ class Keeper:
             self._saved = None
             return ()
         trials = []
-        for group, quantities in self._groups.items():
+        for group, quantities in self._standing_groups().items():
             claims = [self._claim(q, saved.estimates[q.name], age_days) for q in quantities]
             if any(claim.is_learnt for claim in claims):
                 tried = tuple(c for c in claims if c.is_learnt or c.quantity.change)
@@ -75,6 +75,11 @@ class Keeper:
             self._good_s += 1
             if self._good_s >= LEARNING_S and not self._good_s % RENEWAL_S:
                 self._renew(track)
+
+    def _standing_groups(self) -> dict[str, tuple[Quantity, ...]]:
+        """Those that this run has not contradicted."""
+        groups = self._groups.items()
+        return {name: group for name, group in groups if (name, Standing.DROPPED) not in self._told}
 
     def _objection(self, saved: Calibration, age_days: float) -> str | None:
         if self._is_fault_tolerant:
@@ -114,7 +119,8 @@ class Keeper:
         """Than the saved one does: after a drive without its wheels, or without a bend."""
         return self._saved is not None and any(
             estimates[q.name][1] > max(q.restart_sigma, 2.0 * self._saved.estimates[q.name][1])
-            for q in self._quantities
+            for group in self._standing_groups().values()
+            for q in group
             if q.change
         )
 

@@ -14,6 +14,7 @@ from navcore.warm.quantities import ACC_BIAS, GYRO_BIAS, Quantity
 CONFIRMING_LOG_ODDS = math.log(1000.0)
 AGREEING_NIS = 9.0
 MOST_GAIN = 3.0  # a saved sigma counts as no smaller than the drive's own, divided by this
+MOST_PULL_SIGMAS = 2.0  # nor than its distance from the drive's own value, divided by this
 TRIAL_US = 600 * SECOND_US  # by then the drive's own data outweigh what was saved
 
 
@@ -35,6 +36,12 @@ class Claim(NamedTuple):
     def is_learnt(self) -> bool:
         """Otherwise it is mostly the cold prior, which the filter would then count twice."""
         return self.sigma < 0.5 * self.cold_sigma
+
+    def tempered(self, ekf: Filter) -> Self:
+        """Should it be wrong after all, the levels still cover most of the harm."""
+        own, own_sigma = self.quantity.value(ekf), self.quantity.sigma(ekf)
+        least = max(own_sigma / MOST_GAIN, abs(self.value - own) / MOST_PULL_SIGMAS)
+        return self._replace(sigma=max(self.sigma, least))
 
     def observed(self, ekf: Filter) -> Observation:
         quantity, observation = self.quantity, Observation()
@@ -76,11 +83,7 @@ class Trial(NamedTuple):
         return self._used(ekf) if agrees and _log_odds(found) >= CONFIRMING_LOG_ODDS else self
 
     def _used(self, ekf: Bank) -> Self:
-        claims = tuple(
-            claim._replace(sigma=max(claim.sigma, claim.quantity.sigma(ekf) / MOST_GAIN))
-            for claim in self.claims
-            if claim.is_learnt
-        )
+        claims = tuple(claim.tempered(ekf) for claim in self.claims if claim.is_learnt)
         for claim in claims:
             ekf.fuse_unless((), claim.observed(ekf), math.inf)
         return self._replace(claims=claims, standing=Standing.USED)
@@ -116,5 +119,6 @@ def _log_odds(found: list[tuple[Claim, Observation]]) -> float:
 
 def _against_chance(claim: Claim, observation: Observation) -> float:
     """By its model an IMU draws a new bias at each start, so only close agreement is evidence."""
-    sharpness = math.log(claim.cold_sigma / observation.sigma[0])
-    return sharpness + 0.5 * ((claim.value / claim.cold_sigma) ** 2 - observation.nis)
+    spread = math.hypot(claim.cold_sigma, claim.sigma)  # of a saved value, by chance
+    sharpness = math.log(spread / observation.sigma[0])
+    return sharpness + 0.5 * ((claim.value / spread) ** 2 - observation.nis)

@@ -5,7 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from navcore import Navigator, WarmStart
-from navcore.warm import trial
+from navcore.warm import keeper, trial
 from tests.studies.warm_start import (
     BLOCK,
     VEHICLE,
@@ -14,7 +14,7 @@ from tests.studies.warm_start import (
     shifted,
     simulated,
 )
-from tests.support.drives import altered, drive_of, with_settings
+from tests.support.drives import WARM_UP, altered, drive_of, with_settings
 
 DAY_S = 86_400.0
 GROUPS = ("IMU biases", "wheel radii", "mounting angles")
@@ -101,9 +101,27 @@ def test_gyros_that_agree_do_not_vouch_for_other_accelerometers(starts):
     assert [o.told for o in found if USED["IMU biases"] in o.told] == []
 
 
+def test_a_wrong_gyro_scale_that_is_believed_stays_within_the_level():
+    """Fused at a third of the drive's own sigma, it would pass the level."""
+    trip, saved = simulated(2, then=WARM_UP + BLOCK * 3)
+    outcome = trip.with_outage(5.0, shifted(saved, yaw_scale_pct=1.9), outage_s=60.0)
+    assert USED["IMU biases"] in outcome.told
+    assert (outcome.hazards, outcome.unbounded) == (0, 0)
+
+
+def test_a_step_in_time_gives_a_dropped_group_no_second_chance():
+    trip, saved = simulated(0)
+    navigator = Navigator(trip.settings, warm_start=WarmStart(shifted(saved, mount_yaw_deg=3.0)))
+    for measurement in trip.between(0.0, 30.0).measurements:
+        navigator.feed(measurement)
+    navigator.restart(measurement.time_s + 5.0)
+    assert [t.group for t in navigator._scheduler.estimator.trials] == [*GROUPS[:2]]
+
+
 def test_a_group_is_dropped_even_after_it_was_used(monkeypatch):
     """The axle shows only in a bend, and the angles are confirmed before the first."""
     monkeypatch.setattr(trial, "MOST_GAIN", math.inf)
+    monkeypatch.setattr(trial, "MOST_PULL_SIGMAS", math.inf)
     monkeypatch.setattr(trial, "CONFIRMING_LOG_ODDS", -math.inf)
     trip, saved = simulated(0)
     outcome = trip.with_outage(40.0, shifted(saved, axle_shift_m=1.0))
@@ -197,3 +215,29 @@ def test_a_good_drive_replaces_what_it_contradicted_and_keeps_it_through_a_last_
     assert learnt.time_s < fed[0].time_s + 152.0
     true_pct = 50.0 * sum(drive.wheels.radius_errors)
     assert learnt.estimates["radius_mean_pct"][0] == pytest.approx(true_pct, abs=0.3)
+
+
+@pytest.mark.parametrize(("yaw_off_deg", "is_replaced"), [(0.0, False), (8.0, True)])
+def test_a_sharper_file_is_kept_unless_it_is_contradicted(drive, yaw_off_deg, is_replaced):
+    trip, saved = simulated(0)
+    trip = trip._replace(measurements=list(drive.measurements()))
+    earlier = shifted(replace(saved, time_s=saved.time_s - DAY_S), mount_yaw_deg=yaw_off_deg)
+    value, _ = earlier.estimates["mount_yaw_deg"]
+    earlier = replace(earlier, estimates=earlier.estimates | {"mount_yaw_deg": (value, 0.001)})
+    with pytest.MonkeyPatch.context() as patch:
+        groups = keeper.groups_of(trip.settings.imu.figures)
+        groups[GROUPS[2]] = tuple(q._replace(restart_sigma=0.01) for q in groups[GROUPS[2]])
+        patch.setattr(keeper, "groups_of", lambda _: groups)  # so that this drive knows less
+        patch.setattr(trial, "CONFIRMING_LOG_ODDS", math.inf)
+        assert bool(trip.learnt(earlier)) == is_replaced
+
+
+def test_restarts_on_one_route_neither_sharpen_a_file_nor_keep_its_error(drive):
+    trip = simulated(0)[0]._replace(measurements=list(drive.measurements()))
+    first = trip.learnt()
+    saved = shifted(first, mount_yaw_deg=0.5, radius_mean_pct=0.5, yaw_scale_pct=0.5)
+    for _ in range(6):
+        saved = trip.learnt(replace(saved, time_s=first.time_s - DAY_S))
+    for name, (value, sigma) in first.estimates.items():
+        assert saved.estimates[name][0] == pytest.approx(value, abs=sigma)
+        assert saved.estimates[name][1] > 0.7 * sigma

@@ -53,12 +53,12 @@ class Trip(NamedTuple):
             navigator.feed(measurement)
         return navigator.calibration()
 
-    def with_outage(self, after_s, saved=None):
+    def with_outage(self, after_s, saved=None, outage_s=OUTAGE_S):
         """GNSS ends that long after the alignment, on which a calibration has no effect."""
         navigator = Navigator(self.settings, warm_start=saved and WarmStart(saved))
         solutions, from_s = [], math.inf
         for measurement in self.measurements:
-            if measurement.time_s > from_s + OUTAGE_S:
+            if measurement.time_s > from_s + outage_s:
                 return Outcome.of(solutions, from_s, self.truth)
             if measurement.source != "gnss" or measurement.time_s <= from_s:
                 solutions += navigator.feed(measurement)
@@ -117,9 +117,9 @@ def tokyo(data):
 
 
 @cache
-def simulated(seed, model="automotive"):
+def simulated(seed, model="automotive", then=WARM_UP + BLOCK * 2):
     """A drive with a stop at 190 s, where the navigator starts again, and what it had learnt."""
-    legs = BLOCK * 5 + "{ duration_s = 10, speed_mps = 0 }," + WARM_UP + BLOCK * 2
+    legs = BLOCK * 5 + "{ duration_s = 10, speed_mps = 0 }," + then
     drive = drive_of(legs, VEHICLE.format(model=model), seed)
     places = zip(drive.truth.lat_deg, drive.truth.lon_deg, strict=True)
     truth = dict(enumerate(places, round(20 * START_S)))
@@ -169,6 +169,7 @@ FILES = {
     "radius 1 % off": lambda saved, _, seed: shifted(saved, radius_mean_pct=(-1) ** seed),
     "yaw 2 deg off": lambda saved, _, seed: shifted(saved, mount_yaw_deg=2 * (-1) ** seed),
     "yaw 0.7 deg off": lambda saved, _, seed: shifted(saved, mount_yaw_deg=0.7 * (-1) ** seed),
+    "gyro scale 1.5 % off": lambda saved, _, seed: shifted(saved, yaw_scale_pct=1.5 * (-1) ** seed),
     "pitch 2 deg off": lambda saved, _, seed: shifted(saved, mount_pitch_deg=2 * (-1) ** seed),
 }
 
