@@ -36,7 +36,7 @@ class Scheduler:
         self._step_us = step_us
         self._settle = settle
         self._timeline: list[tuple[int, str, Input]] = []
-        self._late_scan_us: int | None = None
+        self._late_scans_us: set[int] = set()  # the same whether or not anything catches up
         self._history = deque([Checkpoint(start_us, estimator, [])])
         self._restore()
 
@@ -47,11 +47,11 @@ class Scheduler:
         if at < len(timeline) and timeline[at][:2] == key:
             return False
         timeline.insert(at, (*key, measurement))
+        if time_us < self._reached_us and measurement.source in ("lidar", "grid"):
+            self._late_scans_us.add(time_us)
         if time_us < self._done_us:
             while self._history[-1].time_us > time_us:
                 self._history.pop()
-            if measurement.source in ("lidar", "grid"):
-                self._late_scan_us = time_us
             self._restore()
         return True
 
@@ -72,7 +72,7 @@ class Scheduler:
                     break
                 self._next += 1
                 self.estimator.fuse(measurement, time_us, self._records)
-                if time_us == self._late_scan_us and self._has_passed(time_us):
+                if time_us in self._late_scans_us and self._has_passed(time_us):
                     self._keep(time_us)  # the next scan will be as late, and this one is costly
             elif self._next_step_us < until_us:
                 self._step()
@@ -104,6 +104,7 @@ class Scheduler:
             self._settle(history.popleft().records)
         forgotten = bisect_left(self._timeline, (history[0].time_us,))
         del self._timeline[:forgotten]
+        self._late_scans_us = {us for us in self._late_scans_us if us >= history[0].time_us}
         self._next -= forgotten
 
     def before(self, time_us: int) -> Estimator:

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from navcore import Navigator
 from navcore.estimator import Estimator
+from navcore.lidar.prediction import Sweep
 from tests.support.drives import START_S, altered, drive_of, elapsed_s, navigate, shifted_north
 
 TABLES = """
@@ -78,6 +79,28 @@ def test_catching_up_between_ticks_changes_no_result_and_leaves_the_tick_less_to
     assert solutions[-len(expected.solutions) :] == expected.solutions  # those after alignment
     assert records == expected.records
     assert left < in_ticks / 2
+
+
+def test_catching_up_changes_no_prediction_for_a_scan():
+    """A prediction starts from a checkpoint, and late scans make checkpoints."""
+    drive = drive_of(tables="street.poles = [{ spacing_m = 9 }]")
+    scans = list(drive.detections())
+    arrivals = [(m.time_s, m) for m in drive.measurements()]
+    arrivals += [(scans[at | 1].time_s + 0.112, scan) for at, scan in enumerate(scans[:-2])]
+    arrivals.sort(key=lambda pair: pair[0])  # the scans come in pairs
+
+    def poses(is_eager):
+        navigator, found = Navigator(drive.settings, pole_map=drive.pole_map), []
+        for _, measurement in arrivals:
+            if navigator.feed(measurement):
+                sweep = Sweep(measurement.time_s - 0.1, -0.05, 0.05)
+                found.append(navigator.lidar_poses(sweep))
+            if is_eager:
+                navigator.catch_up()
+        return found
+
+    assert any(lazy := poses(is_eager=False))
+    assert poses(is_eager=True) == lazy
 
 
 def test_fixes_that_come_200_ms_late_give_the_same_track():
