@@ -10,7 +10,8 @@ KERNELS := setup.py $(wildcard cython_ext/*.pyx cython_ext/*.pxd)
 
 .PHONY: demo test lint check-install consistency real-faults detectable pole-study rtk-study \
 	grid-study planner-study campaign campaign-poles campaign-grid campaign-sky thorough \
-	calibration-study wrong-setups endurance bench bench-live bench-vehicle fuzz cross-compile clean
+	calibration-study warm-study wrong-setups endurance bench bench-live bench-vehicle fuzz \
+	cross-compile clean
 
 demo: .venv/built
 	$(BIN)/navcore demo --out out/demo

@@ -19,9 +19,10 @@ from drivers.formats.results import (
 from drivers.formats.sensor_file import SensorFile, warnings_about
 from drivers.formats.staging import staged
 from hil.withholding import Withholding
-from navapp.config import Config, LidarConfig, config_text
+from navapp.config import Config, config_text
 from navapp.files import open_files, open_gnss, open_imu
 from navapp.preflight import checked_streams
+from navapp.terminal import unused_maps
 from navcore import Navigator, Solution, Summary
 from navcore.diagnosis.cadence import slow_imu
 from navcore.measurements import Measurement
@@ -96,7 +97,7 @@ def replay(
     faults = warnings_about(files) + ([why_cold] if why_cold else [])
     faults += slow_imu(summary, config.imu.stale_after_s)
     if config.lidar and not summary.diagnosis:
-        faults += _unused_maps(config.lidar, summary)
+        faults += unused_maps(config.lidar, summary)
     if injection:
         faults += injection.warnings(acted)
     return Replayed(summary, list(dict.fromkeys(faults + diagnosed(summary))))
@@ -128,20 +129,6 @@ def _write_out(solutions: list[Solution], results: ResultsWriter) -> None:
 
 def diagnosed(summary: Summary) -> list[str]:
     return [finding.message for finding in summary.diagnosis]
-
-
-def _unused_maps(lidar: LidarConfig, summary: Summary) -> Iterator[str]:
-    if (lidar.file or lidar.detections) and not lidar.has_map:
-        yield "the LiDAR was not used: name its poles in lidar.map, or a grid map in lidar.grid.map"
-    for is_named, source, what, key in (
-        (lidar.map, "lidar", "pole", "lidar.map"),
-        (lidar.grid, "grid", "match to the grid map", "lidar.grid.map"),
-    ):
-        if is_named and not (source in summary.sources and summary.sources[source].used):
-            yield (
-                f"no {what} was used: check that {key} covers this drive, and the LiDAR's times "
-                "and mounting"
-            )
 
 
 def _informing(navigator: Navigator, gnss: "RawFile") -> Callable[[Measurement], list[Solution]]:

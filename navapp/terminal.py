@@ -1,9 +1,12 @@
 """What the commands say to a person."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 from navcore import Summary
+
+if TYPE_CHECKING:
+    from navapp.config import LidarConfig
 
 
 def describe_run(summary: Summary) -> str:
@@ -33,6 +36,20 @@ def describe_run(summary: Summary) -> str:
         remedies = ". ".join(finding.remedy for finding in summary.diagnosis)
         lines.append(f"The data contradict the configuration. {remedies}.")
     return "\n".join(lines)
+
+
+def unused_maps(lidar: "LidarConfig", summary: Summary) -> Iterator[str]:
+    if (lidar.file or lidar.detections) and not lidar.has_map:
+        yield "the LiDAR was not used: name its poles in lidar.map, or a grid map in lidar.grid.map"
+    for is_named, source, what, key in (
+        (lidar.map, "lidar", "pole", "lidar.map"),
+        (lidar.grid, "grid", "match to the grid map", "lidar.grid.map"),
+    ):
+        if is_named and not (source in summary.sources and summary.sources[source].used):
+            yield (
+                f"no {what} was used: check that {key} covers this drive, and the LiDAR's times "
+                "and mounting"
+            )
 
 
 def describe_timing(account: Mapping[str, Any]) -> str:

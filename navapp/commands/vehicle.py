@@ -12,7 +12,7 @@ from drivers.formats.escaping import legible
 from navapp.commands.options import PATH, POSITIVE, Number, json_option, out_option, show, warn
 from navapp.config import Config, load_config
 from navapp.live.signals import StopRequest
-from navapp.terminal import describe_run, describe_timing
+from navapp.terminal import describe_run, describe_timing, unused_maps
 
 FAILED_CHECK = 1
 
@@ -30,7 +30,7 @@ def run_command(config: Path, out: Path, seconds: float | None, as_json: bool) -
         from navapp.live.setup import Setup
 
         summary, account, faults = Loop(Setup.read(loaded), out).run(seconds or math.inf, stop)
-    warn(faults)
+    warn([*faults, *(unused_maps(loaded.lidar, summary) if loaded.lidar else ())])
     show(as_json, account, f"{describe_run(summary)}\n{describe_timing(account)}\nResults: {out}")
 
 
