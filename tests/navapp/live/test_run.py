@@ -168,7 +168,8 @@ def test_the_example_configures_all_four_sensors(tmp_path):
 def test_a_run_that_never_used_its_map_says_so(command, unplugged, free_port, tmp_path):
     (tmp_path / "ouster.json").write_text(OusterEmulator(0.0, 1.0).metadata_json)
     (tmp_path / "poles.csv").write_text("lat_deg,lon_deg\n41.87,-87.63\n")
-    keys = f"metadata = 'ouster.json', map = 'poles.csv', address = '127.0.0.1', port = {free_port}"
+    port = free_port(socket.SOCK_DGRAM)
+    keys = f"metadata = 'ouster.json', map = 'poles.csv', address = '127.0.0.1', port = {port}"
     unplugged.write_text(f"{unplugged.read_text()}lidar = {{ {keys} }}\n")
     outcome = command("run", unplugged, "--out", tmp_path / "out", "--seconds", 0.2)
     assert (outcome.code, "no pole was used" in outcome.err) == (0, True)
