@@ -35,11 +35,15 @@ class Lookahead:
 
     def returns(self, start_s: float) -> Returns:
         """A turn that was not foreseen, as after a loss of power, is cast at once."""
-        self._pipe.recv()
+        try:
+            self._pipe.recv()
+        except (EOFError, ConnectionError):  # it was killed, perhaps by a signal to the whole group
+            return self._cast(start_s)
         is_foreseen = abs(self._next_s - start_s) < SAME_TURN_S
         found = deepcopy(self._shared) if is_foreseen else self._cast(start_s)
         self._next_s = start_s + self._turn_s
-        self._pipe.send(self._next_s)
+        with suppress(ConnectionError):
+            self._pipe.send(self._next_s)
         return found
 
     def close(self) -> None:

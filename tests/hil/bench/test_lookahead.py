@@ -18,3 +18,13 @@ def test_foreseen_turns_are_cast_in_another_process_and_a_surprise_at_once():
         turns = [ahead.returns(start_s) for start_s in (5.0, 5.100001, 7.03, 7.13)]
     assert np.squeeze(turns).tolist() == [[5000, False], [5100, False], [7030, True], [7130, False]]
     assert not multiprocessing.active_children()
+
+
+def test_the_turns_go_on_if_the_other_process_is_killed():
+    def cast(start_s):
+        return Returns(np.uint32([start_s]), np.uint8([0]))
+
+    with closing(Lookahead(cast, 5.0, 1.0)) as ahead:
+        ahead._process.kill()
+        ahead._process.join()
+        assert [ahead.returns(start_s)[0][0] for start_s in (5.0, 6.0, 7.0)] == [5, 6, 7]
