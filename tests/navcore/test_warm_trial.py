@@ -20,7 +20,8 @@ def estimator():
         for measurement in trip.measurements:
             aligned += sum(s.status != "aligning" for s in navigator.feed(measurement))
             if aligned > 100:
-                return navigator._scheduler.estimator
+                break
+    return navigator._scheduler.estimator
 
 
 def dense(claims, ekf):

@@ -3,9 +3,12 @@ import threading
 import pytest
 from msgspec.structs import replace
 
+from drivers.formats.parts import numbered_parts
+from drivers.formats.recording import Entry
 from drivers.formats.warm_start import read_calibration, write_calibration
-from navapp.config import WarmStartConfig, load_config
+from navapp.config import RecordingConfig, WarmStartConfig, load_config
 from navapp.live import warm
+from navapp.live.rotation import RotatingWriter
 from navapp.live.setup import Setup
 from navcore import Navigator
 from tests.navapp.live import runs
@@ -44,6 +47,19 @@ def test_a_recording_replays_with_the_calibration_that_its_run_began_with(comman
     assert float(last[13]) == pytest.approx(run.all_solutions[-1].pl_cross_m, abs=1e-4)
     assert "mounting angles are confirmed" in (tmp_path / "out/events.csv").read_text()
     assert not path.exists()
+    parts = tmp_path / "parts"
+    parts.mkdir()
+    in_parts = replace(config, recording=RecordingConfig(part_mb=0.085))
+    with RotatingWriter(parts, setup._replace(config=in_parts)) as writer:
+        for number, item in enumerate(inputs):
+            writer.write(Entry(number, 0, item))
+            if number % 15 == 0:
+                writer.flush()
+        writer.finish()
+    assert len(numbered_parts(parts)) >= 2
+    assert command("replay", parts, "--out", tmp_path / "again").code == 0
+    for name in ("solution.csv", "events.csv"):
+        assert (tmp_path / "again" / name).read_bytes() == (tmp_path / "out" / name).read_bytes()
 
 
 @pytest.mark.parametrize(("text", "words"), [(None, "no calibration yet"), ("mine", "is left as")])

@@ -13,8 +13,9 @@ from msgspec.structs import replace
 from hil.campaign.definition import define
 from hil.campaign.schedule import Schedule
 from hil.simulation import simulate
-from navcore import BasePosition, Navigator, Observations, RawSettings, Signal
+from navcore import BasePosition, Navigator, Observations, RawSettings, Signal, WheelSpeed
 from navcore.gnss import rtk
+from navcore.gnss.front import Front
 from tests.support.drives import START_S, Run, drive_of, elapsed_s, with_settings
 from tests.support.skies import arrivals, highest, rover_changed, sky
 
@@ -228,6 +229,38 @@ def test_a_base_that_changes_its_stated_position_is_refused_if_one_was_given():
 def test_a_base_that_is_late_and_sparse_still_serves():
     run = navigate(sky("base = { rate_hz = 0.2, latency_s = 2.0 }"))
     assert_safe_and_recovers(run)
+
+
+def test_catching_up_changes_no_epochs_differences(monkeypatch):
+    """They depend on the estimator, which late wheels have just rolled back."""
+    drive = sky(legs="")
+    configured = with_settings(drive.settings, rates={"wheels_hz": 10.0})
+    items, held, differences = [], [], Front.differences
+    for _, item in arrivals(drive):
+        if isinstance(item, Observations):
+            items, held = items + held, []
+        (held if isinstance(item, WheelSpeed) else items).append(item)
+
+    def run(is_eager):
+        navigator, solutions, read = Navigator(configured), [], []
+
+        def spy(front, rover, estimator):
+            read.append((estimator.needs_fixes, estimator.track and estimator.track.ekf.place))
+            return differences(front, rover, estimator)
+
+        monkeypatch.setattr(Front, "differences", spy)
+        for item in items:
+            if isinstance(item, list):
+                navigator.inform(*item)
+            else:
+                solutions += navigator.feed(item)
+            if is_eager:
+                navigator.catch_up()
+        return [s for s in solutions if s.status != "aligning"], read, navigator.finish()
+
+    lazy = run(is_eager=False)
+    assert len(lazy[0]) > 200
+    assert run(is_eager=True) == lazy
 
 
 def test_late_epochs_end_in_the_state_of_those_in_order():
