@@ -54,13 +54,15 @@ def open_text(path: Path) -> Iterator[TextIO]:
 
 
 def read_text(path: Path, most_characters: int = MOST_CHARACTERS) -> str:
+    pieces, count = [], 0
     with open_text(path) as text:
-        content = text.read(most_characters + 1)
-    if len(content) > most_characters:
-        raise InputError(
-            f"{path}: over the limit of {most_characters:,} characters. Check the name."
-        )
-    if content.endswith(CUT_LINE):
+        while piece := text.read(MAX_LINE_CHARS):  # one read would reserve all that it may take
+            pieces.append(piece)
+            if (count := count + len(piece)) > most_characters:
+                raise InputError(
+                    f"{path}: over the limit of {most_characters:,} characters. Check the name."
+                )
+    if (content := "".join(pieces)).endswith(CUT_LINE):
         raise damaged_gzip(path, CUT)
     return content
 

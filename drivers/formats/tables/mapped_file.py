@@ -72,7 +72,7 @@ class MappedFile(TableFile):
             )
         self._values = [c for key, cs in self._columns.items() if key != "time" for c in cs]
         self._is_shared = table.width > len({*self._values, *self._columns["time"]})
-        first_value = 1 if table.header else min(map(int, self._values))
+        first_value = 1 if table.header else min(map(int, self._values), default=1)
         self._tags = [at for at in range(1, first_value) if at not in self._columns["time"]]
 
     def _check_unit(self, key: str, stated: str) -> None:

@@ -1,10 +1,13 @@
 from itertools import chain, count, islice
 
+import msgspec
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from drivers.errors import InputError
 from drivers.formats.drive import IMU_COLUMNS, GnssFile, ImuFile, WheelFile, in_arrival_order
+from drivers.formats.tables.mapping import Mapping, WheelColumns
 from navcore import Direction, Fix, GnssFix, ImuSample, WheelSpeed
 
 
@@ -68,3 +71,10 @@ def test_a_real_drive_loses_no_row(real_data):
         WheelFile(folder / "wheels.csv"),
     ]
     assert sum(1 for _ in in_arrival_order(files)) == 6256 + 579 + 4974
+
+
+def test_wheels_without_a_header_that_number_only_their_time_are_refused(tmp_path):
+    (path := tmp_path / "wheels.csv").write_text("3.5,1400000000.0\n3.6,1400000000.1\n")
+    mapping = Mapping(msgspec.convert({"time": 2}, WheelColumns))
+    with pytest.raises(InputError, match="no column speed_mps"):
+        WheelFile(path, mapping=mapping)

@@ -4,6 +4,7 @@ import json
 import os
 import random
 import threading
+import tracemalloc
 import zipfile
 
 import pytest
@@ -114,6 +115,15 @@ def test_json_may_nest_to_the_limit_whatever_its_strings_hold(word):
     assert parse_json(json.dumps(document), "a.json", "") == document
     with pytest.raises(InputError, match="deeper than the limit of 100"):
         parse_json(json.dumps([document]), "a.json", "")
+
+
+def test_a_small_file_takes_little_memory_whatever_the_limit(tmp_path):
+    path = saved(tmp_path, b"{\0\2ype")
+    tracemalloc.start()
+    read_text(path, 10**9)
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak_bytes < 5e6
 
 
 def test_blanks_after_sentences_go_wherever_a_chunk_ends(tmp_path):
